@@ -1,0 +1,1 @@
+"""Analyses of one system: compile it, run the engine, return plain data."""

@@ -1,0 +1,1 @@
+"""System of ODEs to runnable kernels, in NumPy or C."""

@@ -1,0 +1,1 @@
+"""Checked model to a system of ODEs in SymPy."""

@@ -1,0 +1,62 @@
+"""Sparse derivatives of a system's rates."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import sympy
+
+from circuitlang._ir.system import System
+
+SparseMatrix = dict[tuple[int, int], sympy.Expr]
+_Gradient = dict[int, list[sympy.Expr]]
+
+
+def state_jacobian(system: System) -> SparseMatrix:
+    """The non-zero derivatives of each rate (row) by each state (column)."""
+    return _jacobian(system, [state.symbol for state in system.states], through_definitions=False)
+
+
+def parameter_jacobian(system: System, parameters: Sequence[sympy.Symbol]) -> SparseMatrix:
+    """The non-zero derivatives of each rate by each of `parameters`, through the definitions."""
+    return _jacobian(system, parameters, through_definitions=True)
+
+
+def _jacobian(system: System, variables: Sequence[sympy.Symbol], through_definitions: bool) -> SparseMatrix:
+    # One pass gives a subexpression's derivatives by all variables at once, so the cost follows the
+    # number of non-zero entries. `sympy.diff` would walk a whole rate again for each of them.
+    known: dict[sympy.Expr, _Gradient] = {v: {column: [sympy.S.One]} for column, v in enumerate(variables)}
+
+    def gradient(expression: sympy.Expr) -> _Gradient:
+        if expression not in known:
+            terms: _Gradient = defaultdict(list)
+            for position, argument in enumerate(expression.args):
+                if inner := gradient(argument):
+                    outer = _partial(expression, position)
+                    for column, parts in inner.items():
+                        terms[column] += parts if outer == 1 else [outer * part for part in parts]
+            known[expression] = terms
+        return known[expression]
+
+    if through_definitions:
+        for symbol, term in system.definitions.items():
+            if symbol not in variables:
+                known[symbol] = {c: [sympy.Add(*parts)] for c, parts in gradient(term.expression).items()}
+    entries = {
+        (row, column): sympy.Add(*parts)
+        for row, state in enumerate(system.states)
+        for column, parts in sorted(gradient(state.rate).items())
+    }
+    return {place: entry for place, entry in entries.items() if entry != 0}
+
+
+def _partial(expression: sympy.Expr, position: int) -> sympy.Expr:
+    """The derivative of the outermost operation by one of its arguments."""
+    arguments = expression.args
+    if expression.is_Add:
+        return sympy.S.One
+    if expression.is_Mul:
+        return sympy.Mul(*arguments[:position], *arguments[position + 1 :])
+    if expression.is_Pow:
+        base, exponent = arguments
+        return expression * sympy.log(base) if position else exponent * base ** (exponent - 1)
+    return expression.fdiff(position + 1)

@@ -1,0 +1,143 @@
+"""The intermediate representation: what every circuit and every model lowers to.
+
+Everything is in SI units, and every number is exact (no `sympy.Float`). Symbols are plain
+`sympy.Symbol(name)`, named as the user would write them (`AVA.V`, `AVM.g_gap`).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+import sympy
+
+from circuitlang._runtime.formula import Formula
+
+TIME = sympy.Symbol("t")
+
+
+@dataclass(frozen=True)
+class DisplayUnit:
+    """The unit in which the file writes a quantity: an SI value divided by `scale` is in `text`."""
+
+    text: str = ""
+    scale: Fraction = Fraction(1)
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A condition for an expression to be defined, noted before SymPy could simplify it away."""
+
+    requirement: Literal["positive", "nonnegative", "nonzero"]
+    argument: sympy.Expr
+    source: str
+    """The expression that needs it, as written: `log(x)`."""
+    line: int
+
+
+@dataclass(frozen=True)
+class Term:
+    """A real expression over time, states, parameters, gates and measures."""
+
+    expression: sympy.Expr
+    guards: tuple[Guard, ...] = ()
+    unit: DisplayUnit = DisplayUnit()
+
+
+@dataclass(frozen=True)
+class State:
+    symbol: sympy.Symbol
+    initial: sympy.Expr
+    """Over parameters alone. An uncertain start is an `Uncertain` with a symbol of its own."""
+    rate: sympy.Expr
+    unit: DisplayUnit = DisplayUnit()
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A law with its constant arguments, cut off at the `low` and `high` of its `Uncertain`."""
+
+    kind: Literal["uniform", "loguniform", "normal", "lognormal"]
+    arguments: tuple[sympy.Expr, ...]
+    """The two ends; for `normal` mean and deviation; for `lognormal` those of log(SI value)."""
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """A quantity that is given by a range or a distribution."""
+
+    name: str
+    """What `--set` and counterexamples call it."""
+    symbol: sympy.Symbol
+    role: Literal["parameter", "initial", "input"]
+    """An `input` may vary in time, in any way, within its range."""
+    low: sympy.Expr
+    high: sympy.Expr
+    """Constants with low < high; infinite where a distribution has a tail."""
+    nominal: sympy.Expr
+    """The midpoint or the mean."""
+    distribution: Distribution | None = None
+    unit: DisplayUnit = DisplayUnit()
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A symbol that is 1 in each half-open window [start, stop), and 0 elsewhere."""
+
+    symbol: sympy.Symbol
+    windows: tuple[tuple[Fraction, Fraction], ...]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The value of a term at one time."""
+
+    term: Term
+    time: Fraction
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The integral of a term from `start` to `stop`.
+
+    With a `grace`, it ends early at the first zero of the term from `start + grace` on.
+    """
+
+    term: Term
+    start: Fraction
+    stop: Fraction
+    grace: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Property:
+    formula: Formula
+    margins: tuple[Term, ...]
+    """What the formula's `Positive` leaves refer to: `a > b` has the margin a - b."""
+    source: str = ""
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class System:
+    """An initial value problem with uncertain quantities, and the claims made about it."""
+
+    name: str
+    states: tuple[State, ...]
+    horizon: Fraction
+    time_unit: DisplayUnit = DisplayUnit()
+    uncertain: tuple[Uncertain, ...] = ()
+    definitions: Mapping[sympy.Symbol, Term] = field(default_factory=dict)
+    """The other parameters, each over `uncertain` (no inputs), `enclosures` and earlier definitions."""
+    enclosures: Mapping[sympy.Symbol, tuple[Fraction, Fraction]] = field(default_factory=dict)
+    """Constants known to lie between two very close bounds, such as the solution of a linear system."""
+    gates: tuple[Gate, ...] = ()
+    guards: tuple[Guard, ...] = ()
+    """Those of the rates, the initial values and the definitions that they use."""
+    measures: Mapping[sympy.Symbol, Sample | Integral] = field(default_factory=dict)
+    """Numbers read off a whole trajectory. Each may use earlier ones; rates use none."""
+    observables: Mapping[str, Term] = field(default_factory=dict)
+    """The real-valued `let`s."""
+    properties: Mapping[str, Property] = field(default_factory=dict)
