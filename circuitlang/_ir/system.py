@@ -141,3 +141,5 @@ class System:
     observables: Mapping[str, Term] = field(default_factory=dict)
     """The real-valued `let`s."""
     properties: Mapping[str, Property] = field(default_factory=dict)
+    unavailable: Mapping[str, str] = field(default_factory=dict)
+    """The properties and `let`s that are left out because of an ablation, each with the reason."""

@@ -1,0 +1,142 @@
+"""From a checked model, under one scenario, ablation and set of settings, to a `System`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+
+import sympy
+
+from circuitlang._errors import ModelError, UsageError
+from circuitlang._ir.equilibrium import solve_equilibrium
+from circuitlang._ir.membrane import Membranes
+from circuitlang._ir.network import Network, open_polarities, surviving_network
+from circuitlang._ir.properties import lower_property
+from circuitlang._ir.symbols import Symbols
+from circuitlang._ir.system import State, System, Term
+from circuitlang._ir.translation import merged
+from circuitlang._semantics.model import HORIZON, CheckedModel, Configuration
+from circuitlang._semantics.settings import Setting, check_ablated, configure, split_setting
+from circuitlang._syntax import limits
+from circuitlang._syntax.faults import Fault, listed
+
+__all__ = ["Setting", "lower", "polarity_cases", "split_setting"]
+
+
+def lower(
+    model: CheckedModel,
+    *,
+    scenario: str | None = None,
+    ablated: Iterable[str] = (),
+    settings: Mapping[str, Setting] | None = None,
+) -> System:
+    """The equations, uncertain quantities and properties of one variant of a model.
+
+    A setting is a number in SI units, or a string as it could stand in a scenario: `"2 nS"`,
+    `"in [1 nS, 2 nS]"`, `"~ uniform(0, 1)"`, `"excitatory"`. A float means its shortest decimal.
+    """
+    configuration = configure(model, scenario, settings or {})
+    removed = check_ablated(model, ablated)
+    network = surviving_network(model.structure, removed)
+    if undecided := open_polarities(network, configuration.bindings):
+        example = f"{undecided[0]}={model.structure.polarities[0]}"
+        verb = "is" if len(undecided) == 1 else "are"
+        raise UsageError(f'{listed(undecided)} {verb} unknown; choose with a setting such as "{example}"')
+    try:
+        return _system(model, configuration, network, removed)
+    except Fault as fault:
+        raise ModelError([fault.diagnostic()]) from None
+
+
+def polarity_cases(
+    model: CheckedModel,
+    *,
+    scenario: str | None = None,
+    ablated: Iterable[str] = (),
+    settings: Mapping[str, Setting] | None = None,
+) -> list[dict[str, str]]:
+    """Every choice for the `unknown` polarities that matter, as settings; `[{}]` if there is none."""
+    bindings = configure(model, scenario, settings or {}).bindings
+    names = open_polarities(surviving_network(model.structure, check_ablated(model, ablated)), bindings)
+    choices = model.structure.polarities
+    if len(choices) ** len(names) > limits.POLARITY_CASES:
+        raise UsageError(
+            f"{len(names)} unknown polarities make more than the limit of {limits.POLARITY_CASES:,} cases; "
+            "give some of them a value"
+        )
+    return [dict(zip(names, case, strict=True)) for case in product(choices, repeat=len(names))]
+
+
+def _system(
+    model: CheckedModel, configuration: Configuration, network: Network, ablated: frozenset[str]
+) -> System:
+    structure, facts = model.structure, configuration.facts
+    symbols = Symbols(configuration)
+    equilibrium = solve_equilibrium(network, model.declared, symbols)
+    symbols.mark_equilibrium_known()
+
+    states, guards = [], [equilibrium.guards]
+    for name, line, rate in _rates(network, symbols, ablated):
+        initial = symbols.initial_value(name)
+        states.append(
+            State(sympy.Symbol(name), initial.expression, rate.expression, symbols.unit_of(name), line)
+        )
+        guards += [initial.guards, rate.guards]
+    _refuse_ablated_parameters(symbols, [state.symbol.name for state in states], ablated)
+
+    unavailable = {
+        name: f"{formula.keyword} {name} needs {listed(sorted(lost))}, which this ablation removes"
+        for name, formula in (structure.lets | structure.properties).items()
+        if (lost := facts[name].neurons & ablated)
+    }
+    observables = {
+        name: replace(symbols.reference(name), unit=symbols.unit_of(name))
+        for name in structure.lets
+        if name not in unavailable and not facts[name].is_condition
+    }
+    properties = {
+        name: lower_property(statement, symbols)
+        for name, statement in structure.properties.items()
+        if name not in unavailable
+    }
+    return System(
+        name=model.name,
+        states=tuple(states),
+        horizon=symbols.inference.scope.horizon,
+        time_unit=symbols.unit_of(HORIZON),
+        uncertain=tuple(
+            symbols.uncertain[name] for name in configuration.bindings.quantities if name in symbols.uncertain
+        ),
+        definitions=symbols.definitions,
+        enclosures=equilibrium.enclosures,
+        gates=tuple(symbols.gates.values()),
+        guards=merged(guards),
+        measures={symbol: measure for measure, symbol in symbols.measures.items()},
+        observables=observables,
+        properties=properties,
+        unavailable=unavailable,
+    )
+
+
+def _rates(network: Network, symbols: Symbols, ablated: frozenset[str]) -> Iterable[tuple[str, int, Term]]:
+    """The name, line and rate of each state: the neurons first, and all in the order of declaration."""
+    structure = symbols.configuration.structure
+    membranes = Membranes(network, symbols)
+    for neuron in network:
+        yield f"{neuron}.V", structure.neurons[neuron].span.line, membranes.rate(neuron)
+    for name in symbols.configuration.bindings.quantities:
+        if equation := structure.equations.get(name):
+            if lost := symbols.inference.infer(equation.rate).neurons & ablated:
+                raise _needs_ablated(f"the equation of {name}", lost)
+            yield name, equation.span.line, symbols.term(equation.rate)
+
+
+def _refuse_ablated_parameters(symbols: Symbols, states: list[str], ablated: frozenset[str]) -> None:
+    """Nothing that the dynamics use may rest on the V_eq of a neuron that is gone."""
+    facts = symbols.configuration.facts
+    for name in (*states, *(symbol.name for symbol in symbols.definitions)):
+        if name in facts and (lost := facts[name].neurons & ablated):
+            raise _needs_ablated(name, lost)
+
+
+def _needs_ablated(subject: str, lost: frozenset[str]) -> UsageError:
+    return UsageError(f"{subject} needs {listed(sorted(lost))}, which this ablation removes")

@@ -1,0 +1,82 @@
+"""The equation of a graded neuron, divided by its capacitance.
+
+This is the model of Wicks, Roehrig and Rankin (1996) in the form of Eq. 7 of Islam et al. (2015).
+Shared conductances and reversal potentials are factored out: a bound pays for every product.
+"""
+
+from collections import defaultdict
+
+import sympy
+
+from circuitlang._ir.functions import sigmoid
+from circuitlang._ir.network import Network
+from circuitlang._ir.symbols import Symbols
+from circuitlang._ir.system import Guard, Term
+from circuitlang._ir.translation import merged, rational
+from circuitlang._semantics.stimuli import CURRENT_PER_CAPACITANCE
+
+
+class Membranes:
+    def __init__(self, network: Network, symbols: Symbols) -> None:
+        self._network, self._symbols = network, symbols
+        self._bindings = symbols.configuration.bindings
+        self._activations: dict[str, sympy.Expr] = {}
+        self._guards: list[tuple[Guard, ...]] = []
+        self._stimuli: defaultdict[str, list[str]] = defaultdict(list)
+        for name, stimulus in self._bindings.stimuli.items():
+            for target in stimulus.targets:
+                self._stimuli[target].append(name)
+
+    def rate(self, neuron: str) -> Term:
+        self._guards = []
+        potential = sympy.Symbol(f"{neuron}.V")
+        per_capacitance = 1 / self._use(f"{neuron}.C")
+        driven = [
+            (f"{neuron}.g_leak", self._use(f"{neuron}.V_leak") - potential),
+            *self._junction_drives(neuron, potential),
+            *self._synaptic_drives(neuron, potential),
+        ]
+        terms = [sympy.Mul(self._use(conductance), per_capacitance, drive) for conductance, drive in driven]
+        for name in self._stimuli[neuron]:
+            dimension = self._symbols.configuration.facts[f"{name}.amplitude"].dimension
+            terms.append(self._use(name) * (1 if dimension == CURRENT_PER_CAPACITANCE else per_capacitance))
+        return Term(sympy.Add(*terms), merged(self._guards))
+
+    def _use(self, name: str) -> sympy.Expr:
+        term = self._symbols.reference(name)
+        self._guards.append(term.guards)
+        return term.expression
+
+    def _junction_drives(self, neuron: str, potential: sympy.Symbol) -> list[tuple[str, sympy.Expr]]:
+        """For each conductance, the sum of n (V_j - V) over the junctions that have it."""
+        groups: defaultdict[str, dict[str, sympy.Rational]] = defaultdict(dict)
+        for other, junction in self._network[neuron].junctions:
+            groups[self._bindings.conductance_name(junction, neuron)][other] = rational(junction.count)
+        drives = []
+        for conductance, counts in groups.items():
+            inflow = [count * sympy.Symbol(f"{other}.V") for other, count in counts.items()]
+            drives.append((conductance, sympy.Add(*inflow, -sum(counts.values()) * potential)))
+        return drives
+
+    def _synaptic_drives(self, neuron: str, potential: sympy.Symbol) -> list[tuple[str, sympy.Expr]]:
+        """For each conductance, the sum over polarities of (E - V) times their weighted activations."""
+        groups: defaultdict[str, defaultdict[str, list[sympy.Expr]]] = defaultdict(lambda: defaultdict(list))
+        for synapse in self._network[neuron].synapses:
+            polarity = self._bindings.polarities[self._bindings.polarity_name(synapse)]
+            weighted = rational(synapse.count) * self._activation(synapse.sender)
+            groups[self._bindings.conductance_name(synapse, neuron)][polarity].append(weighted)
+        drives = []
+        for conductance, polarities in groups.items():
+            parts = [
+                (self._use(f"{polarity}.E") - potential) * sympy.Add(*activations)
+                for polarity, activations in polarities.items()
+            ]
+            drives.append((conductance, sympy.Add(*parts)))
+        return drives
+
+    def _activation(self, sender: str) -> sympy.Expr:
+        if sender not in self._activations:
+            displacement = sympy.Symbol(f"{sender}.V") - sympy.Symbol(f"{sender}.V_eq")
+            steepness, width = self._use(f"{sender}.k"), self._use(f"{sender}.V_range")
+            self._activations[sender] = sigmoid(sympy.Mul(-1, steepness, 1 / width, displacement))
+        return self._activations[sender]

@@ -1,0 +1,146 @@
+"""Lowering names on demand, so that a system holds only the quantities that it uses."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Literal
+
+import sympy
+
+from circuitlang._ir.system import TIME, DisplayUnit, Gate, Term, Uncertain
+from circuitlang._ir.translation import Translator, merged, rational
+from circuitlang._ir.uncertainty import lower_uncertain
+from circuitlang._semantics import stimuli
+from circuitlang._semantics.model import Configuration, Quantity
+from circuitlang._semantics.ordering import dependencies_first
+from circuitlang._semantics.quantities import named_arguments
+from circuitlang._syntax import tree
+from circuitlang._syntax.faults import Fault
+
+
+def single_value(quantity: Quantity, is_fixed: bool) -> tree.Expression | None:
+    """The expression that a quantity equals; `None` if it is itself uncertain."""
+    if isinstance(quantity.binding, tree.Expression):
+        return quantity.binding
+    return named_arguments(quantity.binding)["low"] if is_fixed else None
+
+
+class OnDemand(Translator):
+    """Lowers a name at its first use, after everything that it rests on."""
+
+    def __init__(self, configuration: Configuration, values: dict[sympy.Symbol, sympy.Expr]) -> None:
+        super().__init__(configuration, values)
+        self._terms: dict[str, Term] = {"t": Term(TIME)}
+        self._seen: set[str] = set()
+
+    def reference(self, name: str) -> Term:
+        if name not in self._terms:
+            for each in dependencies_first(name, self.configuration.dependencies, self._seen):
+                self._terms[each] = self._lower(each)
+        return self._terms[name]
+
+    def _lower(self, name: str) -> Term:
+        if formula := self.configuration.structure.formula(name):
+            return self.term(formula.expression)
+        assert name == "pi"
+        return Term(sympy.pi)
+
+
+class Symbols(OnDemand):
+    """The parameters, inputs and gates of one system."""
+
+    def __init__(self, configuration: Configuration) -> None:
+        super().__init__(configuration, {})
+        self.definitions: dict[sympy.Symbol, Term] = {}
+        self.uncertain: dict[str, Uncertain] = {}
+        self.gates: dict[str, Gate] = {}
+        self._equilibrium_is_known = False
+
+    def define(self, name: str, term: Term) -> sympy.Symbol:
+        symbol = sympy.Symbol(name)
+        self.definitions[symbol] = term
+        if all(used in self.values for used in term.expression.free_symbols):
+            self.values[symbol] = term.expression.xreplace(self.values)
+        return symbol
+
+    def mark_equilibrium_known(self) -> None:
+        self._equilibrium_is_known = True
+
+    def initial_value(self, state: str) -> Term:
+        quantity = self.configuration.bindings.quantities[state]
+        if value := single_value(quantity, self.configuration.facts[state].value is not None):
+            return self.term(value)
+        return Term(self._add_uncertain(state, sympy.Symbol(f"{state}(0)"), "initial"))
+
+    def unit_of(self, name: str) -> DisplayUnit:
+        return self.display_unit(self.configuration.facts[name])
+
+    def _lower(self, name: str) -> Term:
+        bindings = self.configuration.bindings
+        if name in bindings.quantities:
+            return self._lower_quantity(name, bindings.quantities[name])
+        if name in bindings.stimuli:
+            self.gates[name] = Gate(sympy.Symbol(f"{name}.on"), stimuli.pulses(name, self.inference))
+            amplitude = self.reference(f"{name}.amplitude")
+            return replace(amplitude, expression=amplitude.expression * self.gates[name].symbol)
+        if self.inference.scope.is_equilibrium(name):
+            return Term(sympy.Symbol(name))
+        return super()._lower(name)
+
+    def _lower_quantity(self, name: str, quantity: Quantity) -> Term:
+        facts, span = self.configuration.facts[name], quantity.binding.span
+        symbol = sympy.Symbol(name)
+        if quantity.slot.kind == "state":
+            return Term(symbol)
+        if facts.neurons and not self._equilibrium_is_known:
+            message = f"{name} cannot depend on V_eq, which is solved from it"
+            raise Fault(span, "cycle", message, "give it a value of its own")
+        value = single_value(quantity, facts.value is not None)
+        if value is None:
+            role: Literal["input", "parameter"] = "input" if quantity.slot.kind == "input" else "parameter"
+            return Term(self._add_uncertain(name, symbol, role))
+        term = self.term(value)
+        if isinstance(facts.value, Fraction):
+            self.definitions[symbol] = replace(term, unit=self.unit_of(name))
+            self.values[symbol] = rational(facts.value)
+            return Term(symbol)
+        if quantity.slot.sign:
+            term = replace(
+                term, guards=merged([term.guards, self.guard(quantity.slot.sign, term.expression, span)])
+            )
+        return Term(self.define(name, replace(term, unit=self.unit_of(name))), term.guards)
+
+    def _add_uncertain(
+        self, name: str, symbol: sympy.Symbol, role: Literal["parameter", "initial", "input"]
+    ) -> sympy.Symbol:
+        self.uncertain[name] = lower_uncertain(name, symbol, role, self)
+        return symbol
+
+
+class RestingSymbols(OnDemand):
+    """The values that the equilibrium is solved for.
+
+    They are the declared ones, except that a quantity declared as uncertain takes its actual value.
+    """
+
+    def __init__(self, declared: Configuration, actual: Symbols) -> None:
+        super().__init__(declared, actual.values)
+        self._actual = actual
+
+    def _lower(self, name: str) -> Term:
+        quantity = self.configuration.bindings.quantities.get(name)
+        if quantity is None:
+            return super()._lower(name)
+        fixed = self.configuration.facts[name].value
+        if isinstance(fixed, Fraction):
+            return Term(rational(fixed))
+        value = single_value(quantity, fixed is not None)
+        term = self._actual.reference(name) if value is None else self.term(value)
+        if value is None:
+            return term
+        sign = self.guard(quantity.slot.sign, term.expression, value.span) if quantity.slot.sign else ()
+        term = Term(
+            term.expression, merged([term.guards, sign]), self.display_unit(self.configuration.facts[name])
+        )
+        if term.expression.is_Atom:
+            return term
+        return Term(self._actual.define(f"{name}@rest", term), term.guards)

@@ -1,0 +1,159 @@
+"""Checked expressions to SymPy, with the conditions for each to be defined."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import Literal
+
+import sympy
+
+from circuitlang._ir import functions
+from circuitlang._ir.system import DisplayUnit, Guard, Integral, Sample, Term
+from circuitlang._semantics import constants, units
+from circuitlang._semantics.model import HORIZON, Configuration, Facts
+from circuitlang._semantics.scope import Scope
+from circuitlang._semantics.temporal import Inference
+from circuitlang._syntax import tree
+from circuitlang._syntax.source import Span
+
+Requirement = Literal["positive", "nonnegative", "nonzero"]
+
+_FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
+    "abs": functions.absolute,
+    "sigmoid": functions.sigmoid,
+    "exprel": functions.exprel,
+}
+
+
+def rational(value: Fraction) -> sympy.Rational:
+    return sympy.Rational(value.numerator, value.denominator)
+
+
+def merged(guards: Iterable[Iterable[Guard]]) -> tuple[Guard, ...]:
+    """Each condition once, under the first place that needs it."""
+    distinct: dict[tuple[str, sympy.Expr], Guard] = {}
+    for group in guards:
+        for guard in group:
+            distinct.setdefault((guard.requirement, guard.argument), guard)
+    return tuple(distinct.values())
+
+
+class Translator(ABC):
+    """Translates the expressions of one configuration. Subclasses say what its names stand for."""
+
+    def __init__(self, configuration: Configuration, values: dict[sympy.Symbol, sympy.Expr]) -> None:
+        self.configuration = configuration
+        self.inference = Inference(
+            Scope(configuration.structure, configuration.bindings, configuration.facts)
+        )
+        self.values = values
+        """The exact value of each symbol that is fixed."""
+        self.measures: dict[Sample | Integral, sympy.Symbol] = {}
+
+    @abstractmethod
+    def reference(self, name: str) -> Term: ...
+
+    def term(self, node: tree.Expression) -> Term:
+        if isinstance(node, tree.Name):
+            return self.reference(node.text)
+        if isinstance(node, tree.Number):
+            return Term(rational(node.value * (units.parse_unit(node.unit.text).scale if node.unit else 1)))
+        if isinstance(node, tree.Sample | tree.Integral):
+            return Term(self._measure(node))
+        assert isinstance(node, tree.Operation)
+        operands = [self.term(operand) for operand in node.operands]
+        arguments = [operand.expression for operand in operands]
+        if isinstance(node, tree.Power):
+            # A whole exponent must be seen as one: x^n is then defined for negative x too.
+            exponent = self.inference.infer(node.operands[1]).value
+            arguments[1] = rational(exponent) if isinstance(exponent, Fraction) else arguments[1]
+        own = [self.guard(*need, node.span) for need in _needs(node, arguments)]
+        return Term(_build(node, arguments), merged([*(operand.guards for operand in operands), *own]))
+
+    def constant(self, node: tree.Expression) -> sympy.Expr:
+        value = self.inference.infer(node).value
+        if isinstance(value, Fraction):
+            return rational(value)
+        return functions.in_standard_functions(self.term(node).expression.xreplace(self.values))
+
+    def guard(self, requirement: Requirement, argument: sympy.Expr, span: Span) -> tuple[Guard, ...]:
+        """The guard that an argument needs: none if it is a constant that is seen to pass."""
+        if all(symbol in self.values for symbol in argument.free_symbols):
+            value = functions.in_standard_functions(argument.xreplace(self.values))
+            holds = getattr(value, f"is_{requirement}")
+            if holds:
+                return ()
+            if holds is not None:
+                raise constants.undefined(span, f"it needs `{argument}` to be {requirement}")
+        return (Guard(requirement, argument, span.brief, span.line),)
+
+    def display_unit(self, facts: Facts) -> DisplayUnit:
+        dimension, written = facts.dimension or units.PURE, self.configuration.units
+        if dimension == units.PURE:
+            return DisplayUnit(facts.unit.text, facts.unit.scale) if facts.unit else DisplayUnit()
+        if unit := facts.unit or written.get(dimension):
+            return DisplayUnit(unit.text, unit.scale)
+        time, integrand = self.configuration.facts[HORIZON].unit, written.get(dimension / units.TIME)
+        if time and integrand and time.text.isalpha():
+            return DisplayUnit(f"{integrand.text}*{time.text}", integrand.scale * time.scale)
+        return DisplayUnit(dimension.symbol)
+
+    def _measure(self, node: tree.Sample | tree.Integral) -> sympy.Symbol:
+        measure: Sample | Integral
+        if isinstance(node, tree.Sample):
+            measure = Sample(self.term(node.operands[0]), self.inference.time(node.operands[1]))
+        else:
+            whole = (Fraction(0), self.inference.scope.horizon)
+            start, stop = self.inference.window(node.window) if node.window else whole
+            grace = self.inference.time(node.grace) if node.grace else None
+            measure = Integral(self.term(node.operand), start, stop, grace)
+        # Within one configuration, the same text always means the same measure.
+        return self.measures.setdefault(measure, sympy.Symbol(f"({node.span.text})"))
+
+
+def _needs(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> list[tuple[Requirement, sympy.Expr]]:
+    match node:
+        case tree.Product():
+            return [("nonzero", each) for each, below in zip(arguments, node.inverted, strict=True) if below]
+        case tree.Power():
+            base, exponent = arguments
+            if exponent.is_Integer:
+                return [("nonzero", base)] if exponent < 0 else []
+            return [("nonnegative" if exponent.is_Rational and exponent > 0 else "positive", base)]
+        case tree.Call(function=tree.Name(text="log")):
+            return [("positive", arguments[0])]
+        case tree.Call(function=tree.Name(text="sqrt")):
+            return [("nonnegative", arguments[0])]
+        case tree.Call(function=tree.Name(text="tan")):
+            return [("nonzero", sympy.cos(arguments[0]))]
+    return []
+
+
+def _build(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
+    match node:
+        case tree.Sum():
+            return sympy.Add(*(-a if minus else a for a, minus in zip(arguments, node.negated, strict=True)))
+        case tree.Product():
+            factors = zip(arguments, node.inverted, strict=True)
+            return sympy.Mul(*(1 / factor if below else factor for factor, below in factors))
+        case tree.Power():
+            return operator.pow(*arguments)
+        case tree.Call(function=tree.Name(text="min")):
+            return _in_pairs(functions.minimum, arguments)
+        case tree.Call(function=tree.Name(text="max")):
+            return _in_pairs(functions.maximum, arguments)
+        case tree.Call():
+            return _FUNCTIONS[node.function.text](arguments[0])
+    return arguments[0]
+
+
+def _in_pairs(
+    choose: Callable[[sympy.Expr, sympy.Expr], sympy.Expr], arguments: Sequence[sympy.Expr]
+) -> sympy.Expr:
+    # Each choice repeats an operand, so a balanced tree stays small where a chain would not.
+    if len(arguments) == 1:
+        return arguments[0]
+    half = len(arguments) // 2
+    return choose(_in_pairs(choose, arguments[:half]), _in_pairs(choose, arguments[half:]))

@@ -1,0 +1,40 @@
+"""Ranges and distributions as `Uncertain` quantities."""
+
+from typing import Literal, cast
+
+import sympy
+
+from circuitlang._ir.system import Distribution, Uncertain
+from circuitlang._ir.translation import Translator
+from circuitlang._semantics.quantities import named_arguments
+from circuitlang._syntax import tree
+
+_Kind = Literal["uniform", "loguniform", "normal", "lognormal"]
+
+
+def lower_uncertain(
+    name: str, symbol: sympy.Symbol, role: Literal["parameter", "initial", "input"], translator: Translator
+) -> Uncertain:
+    binding = translator.configuration.bindings.quantities[name].binding
+    assert not isinstance(binding, tree.Expression)
+    given = {key: translator.constant(node) for key, node in named_arguments(binding).items()}
+    low, high = given.get("low", -sympy.oo), given.get("high", sympy.oo)
+    distribution = None
+    if isinstance(binding, tree.Interval):
+        nominal = (low + high) / 2
+    else:
+        kind = cast(_Kind, binding.call.function.text)
+        if kind == "uniform":
+            arguments, nominal = (low, high), (low + high) / 2
+        elif kind == "loguniform":
+            arguments, nominal = (low, high), (high - low) / sympy.log(high / low)
+        elif kind == "normal":
+            arguments, nominal = (given["mean"], given["sd"]), given["mean"]
+        else:
+            arguments = (sympy.log(given["median"]), given["sigma"])
+            low, nominal = sympy.Max(low, 0), given["median"] * sympy.exp(given["sigma"] ** 2 / 2)
+        # The limits can cut the mean itself off.
+        nominal = low if nominal < low else high if nominal > high else nominal
+        distribution = Distribution(kind, arguments)
+    unit = translator.display_unit(translator.configuration.facts[name])
+    return Uncertain(name, symbol, role, low, high, nominal, distribution, unit, binding.span.line)

@@ -1,0 +1,89 @@
+"""The attributes of neurons, connections, stimuli and polarities, and how they are bound."""
+
+from fractions import Fraction
+
+from circuitlang._errors import did_you_mean
+from circuitlang._semantics import units
+from circuitlang._semantics.model import UNKNOWN_POLARITY, Bindings, Quantity, Slot, Structure
+from circuitlang._syntax import tree
+from circuitlang._syntax.faults import Fault, listed
+
+ROLES = ("sensory", "inter", "motor")
+NEURON_ATTRIBUTES = {
+    "C": Slot(dimension=units.CAPACITANCE, sign="positive"),
+    "R": Slot(dimension=units.RESISTANCE, sign="positive"),
+    "g_leak": Slot(dimension=units.CONDUCTANCE, sign="positive"),
+    "V_leak": Slot(dimension=units.VOLTAGE),
+    "g_gap": Slot(dimension=units.CONDUCTANCE, sign="nonnegative"),
+    "g_syn": Slot(dimension=units.CONDUCTANCE, sign="nonnegative"),
+    "V_range": Slot(dimension=units.VOLTAGE, sign="positive"),
+    "k": Slot(dimension=units.PURE),
+    "V": Slot("state", units.VOLTAGE),
+}
+CONNECTION_ATTRIBUTES = {"g": Slot(dimension=units.CONDUCTANCE, sign="nonnegative")}
+POLARITY_ATTRIBUTES = {"E": Slot(dimension=units.VOLTAGE)}
+STIMULUS_ATTRIBUTES = {
+    "amplitude": Slot(),
+    "start": Slot(sign="nonnegative"),
+    "stop": Slot(sign="nonnegative"),
+    "period": Slot(sign="positive"),
+}
+RECIPROCALS = {"R": "g_leak", "g_leak": "R"}
+"""Two ways to give the leak. Binding either one makes the other its reciprocal."""
+
+
+def attributes_of(owner: str, structure: Structure, bindings: Bindings) -> dict[str, Slot]:
+    """The numeric attributes that `owner` can have; none if there is no such owner."""
+    if owner in structure.neurons:
+        return NEURON_ATTRIBUTES
+    if owner in structure.connections:
+        return CONNECTION_ATTRIBUTES
+    if owner in bindings.stimuli:
+        return STIMULUS_ATTRIBUTES
+    return POLARITY_ATTRIBUTES if owner in structure.polarities else {}
+
+
+def bind_attribute(bindings: Bindings, owner: str, attribute: str, quantity: Quantity) -> None:
+    name = f"{owner}.{attribute}"
+    bindings.quantities[name] = quantity
+    if other := RECIPROCALS.get(attribute):
+        span = quantity.binding.span
+        reciprocal = tree.Product(
+            span, (tree.Number(span, Fraction(1)), tree.Name(span, name)), (False, True)
+        )
+        bindings.quantities[f"{owner}.{other}"] = Quantity(NEURON_ATTRIBUTES[other], reciprocal)
+
+
+def polarity_in(binding: tree.Binding, structure: Structure) -> str:
+    choices = [*structure.polarities, UNKNOWN_POLARITY]
+    if isinstance(binding, tree.Name) and binding.text in choices:
+        return binding.text
+    word = binding.span.brief
+    remedy = f"the polarities are {listed(choices)}; declare another as `polarity NAME = POTENTIAL`"
+    raise Fault(
+        binding.span, "unknown-polarity", f"no polarity {word}", did_you_mean(word, choices) or remedy
+    )
+
+
+def unknown_neuron(name: tree.Name, neuron: str, structure: Structure) -> Fault:
+    remedy = did_you_mean(neuron, structure.neurons) or f"declare it: `neuron {neuron}: ...`"
+    return Fault(name.span, "unknown-neuron", f"no neuron {neuron}", remedy)
+
+
+def neurons_named(names: tuple[tree.Name, ...], structure: Structure) -> tuple[str, ...]:
+    found: dict[str, None] = {}
+    for name in names:
+        if name.text not in structure.neurons:
+            raise unknown_neuron(name, name.text, structure)
+        if name.text in found:
+            raise Fault(name.span, "duplicate", f"{name.text} is listed twice", "remove one of them")
+        found[name.text] = None
+    return tuple(found)
+
+
+def unknown_attribute(name: tree.Name, owner: str, attribute: str, choices: list[str]) -> Fault:
+    if attribute == "V_eq" and "V" in choices:
+        message = "V_eq cannot be bound: it is solved from the circuit"
+        return Fault(name.span, "unknown-attribute", message, "to start from another potential, bind V")
+    remedy = did_you_mean(attribute, choices) or f"it can have {listed(choices)}"
+    return Fault(name.span, "unknown-attribute", f"{owner} has no attribute {attribute}", remedy)

@@ -1,0 +1,27 @@
+"""From a source to a checked model. Nothing up to here imports SymPy."""
+
+from circuitlang._semantics.configuration import check_configuration
+from circuitlang._semantics.declarations import Declarations
+from circuitlang._semantics.model import CheckedModel
+from circuitlang._semantics.rebinding import Rebinder
+from circuitlang._syntax.faults import Report
+from circuitlang._syntax.parser import parse
+from circuitlang._syntax.source import Source
+
+__all__ = ["CheckedModel", "check"]
+
+
+def check(source: Source) -> CheckedModel:
+    """Parse and check a model and each of its scenarios. Raises `ModelError` with every error found."""
+    report = Report()
+    declarations = Declarations(source, parse(source), report)
+    structure = declarations.structure
+    declared = check_configuration(structure, declarations.bindings, report)
+    scenarios = {}
+    for name, scenario in declarations.scenarios.items():
+        bindings = declared.bindings.copy()
+        Rebinder(structure, bindings, declared.facts, report).apply(scenario.body)
+        with report.noting(f"in scenario {name}"):
+            scenarios[name] = check_configuration(structure, bindings, report)
+    report.raise_errors()
+    return CheckedModel(source, structure, declared, scenarios, report.warnings)

@@ -1,0 +1,141 @@
+"""Checking one set of bindings: the declared ones, a scenario's, or those of one run."""
+
+from circuitlang._semantics import stimuli, units, wiring
+from circuitlang._semantics.inference import require_dimension
+from circuitlang._semantics.model import HORIZON, Bindings, Configuration, Facts, Structure
+from circuitlang._semantics.ordering import dependencies_first
+from circuitlang._semantics.quantities import Extent, check_quantity
+from circuitlang._semantics.scope import Scope
+from circuitlang._semantics.signs import SignCheck
+from circuitlang._semantics.temporal import Inference
+from circuitlang._syntax import limits, tree
+from circuitlang._syntax.faults import AlreadyReported, Fault, Report
+from circuitlang._syntax.parser import too_deep
+
+_DETERMINE_EQUILIBRIUM = (".R", ".g_leak", ".V_leak", ".g_gap", ".g_syn", ".g", ".E")
+
+
+def check_configuration(structure: Structure, bindings: Bindings, report: Report) -> Configuration:
+    return _Check(structure, bindings, report).run()
+
+
+class _Check:
+    def __init__(self, structure: Structure, bindings: Bindings, report: Report) -> None:
+        self._structure, self._bindings, self._report = structure, bindings, report
+        self._facts: dict[str, Facts] = {}
+        self._extents: dict[str, Extent] = {}
+        self._dependencies: dict[str, tuple[str, ...]] = {}
+        self._units: dict[units.Dimension, units.Unit] = {}
+        self._scope = Scope(structure, bindings, self._facts)
+        self._inference = Inference(self._scope)
+        self._signs = SignCheck(self._scope, self._dependencies, self._extents)
+        self._definitions: dict[str, tree.Binding] = {
+            **{name: quantity.binding for name, quantity in bindings.quantities.items()},
+            **{name: formula.expression for name, formula in (structure.lets | structure.properties).items()},
+        }
+        # Every neuron shares the nodes in `defaults`, so each is worked through once.
+        self._used: dict[tree.Binding, tuple[str, ...] | None] = {}
+        self._fixed: dict[tuple[tree.Binding, units.Dimension | None], Facts] = {}
+
+    def run(self) -> Configuration:
+        for name, definition in self._definitions.items():
+            if (used := self._names_in(definition)) is not None:
+                self._dependencies[name] = used
+        seen: set[str] = set()
+        for root in (HORIZON, *self._definitions):
+            for name in dependencies_first(root, self._dependencies, seen, self._report_cycle):
+                if name in self._dependencies:
+                    with self._report.collecting():
+                        self._facts[name] = self._check_definition(name)
+        for equation in self._structure.equations.values():
+            if self._names_in(equation.rate) is not None:
+                with self._report.collecting():
+                    self._inference.rate(equation)
+        for name in self._bindings.stimuli:
+            with self._report.collecting():
+                stimuli.check_amplitude(name, self._inference)
+            with self._report.collecting():
+                self._check_pulses(name)
+        wiring.check_completeness(self._structure, self._bindings, self._report)
+        return Configuration(self._structure, self._bindings, self._facts, self._dependencies, self._units)
+
+    def _names_in(self, root: tree.Binding) -> tuple[str, ...] | None:
+        """The definitions that an expression uses, or `None` after reporting its unknown names and units."""
+        if root in self._used:
+            return self._used[root]
+        used: dict[str, None] = {}
+        faults = []
+        for node, depth in tree.walk(root):
+            if depth > limits.NESTING:
+                faults.append(too_deep(root.span))
+            elif isinstance(node, tree.Name):
+                if definition := self._scope.definition_of(node.text):
+                    used[definition] = None
+                elif not self._scope.is_known(node.text):
+                    faults.append(self._scope.unknown(node))
+            elif isinstance(node, tree.Number) and node.unit:
+                try:
+                    unit = self._scope.unit(node.unit)
+                    self._units.setdefault(unit.dimension, unit)
+                except Fault as fault:
+                    faults.append(fault)
+            if depth > limits.NESTING or len(faults) >= limits.ERRORS:
+                break
+        for each in faults:
+            self._report.error(each)
+        self._used[root] = None if faults else tuple(used)
+        return self._used[root]
+
+    def _report_cycle(self, names: list[str]) -> None:
+        chain = " -> ".join([*names[:8], *["..."] * (len(names) > 8), names[0]])
+        message = f"{names[0]} is defined in terms of itself: {chain}"
+        span = self._definitions[names[0]].span
+        self._report.error(Fault(span, "cycle", message, "give one of these a value of its own"))
+
+    def _check_definition(self, name: str) -> Facts:
+        if name in self._structure.lets:
+            return self._inference.infer(self._structure.lets[name].expression)
+        if name in self._structure.properties:
+            return self._check_property(self._structure.properties[name])
+        quantity = self._bindings.quantities[name]
+        key = (quantity.binding, quantity.slot.dimension)
+        if key in self._fixed:
+            return self._fixed[key]
+        facts, extent = check_quantity(name, quantity, self._inference)
+        if extent:
+            self._extents[name] = extent
+        if facts.neurons and name.endswith(_DETERMINE_EQUILIBRIUM):
+            message = f"{name} cannot depend on V_eq, which is solved from it"
+            raise Fault(quantity.binding.span, "cycle", message, "give it a value of its own")
+        self._facts[name] = facts
+        try:
+            self._signs.check(name, facts)
+            if name == HORIZON:
+                self._check_horizon(quantity.binding, facts)
+        except Fault:
+            del self._facts[name]
+            raise
+        if facts.value is not None:
+            self._fixed[key] = facts
+        return facts
+
+    def _check_horizon(self, binding: tree.Binding, facts: Facts) -> None:
+        if self._structure.neurons or facts.dimension != units.PURE:
+            require_dimension(binding, facts.dimension, units.TIME, "the horizon")
+        self._inference.exact_time(binding, facts, "the horizon")
+
+    def _check_property(self, statement: tree.Formula) -> Facts:
+        facts = self._inference.condition(statement.expression)
+
+        if facts.varying and not any(statement.name.text in used for used in self._dependencies.values()):
+            message = f"property {statement.name.text} looks at {facts.varying} at time 0 only"
+            remedy = "use `always`, `eventually` or `at` to say when it should hold"
+            self._report.warn(Fault(statement.name.span, "instant", message, remedy))
+        return facts
+
+    def _check_pulses(self, name: str) -> None:
+        if HORIZON not in self._facts:
+            raise AlreadyReported
+        if not stimuli.pulses(name, self._inference):
+            message = f"stimulus {name} is never on before the horizon"
+            self._report.warn(Fault(self._bindings.stimuli[name].span, "idle", message, "check its times"))

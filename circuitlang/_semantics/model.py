@@ -1,0 +1,190 @@
+"""A checked model: its fixed structure, and the bindings that a scenario may change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Literal
+
+from circuitlang._errors import Diagnostic
+from circuitlang._semantics.units import PURE, Dimension, Unit
+from circuitlang._syntax import tree
+from circuitlang._syntax.source import Source, Span
+
+HORIZON = "horizon"
+UNKNOWN_POLARITY = "unknown"
+
+Constant = Fraction | float
+"""Exact where the value is rational. A float serves the checks only; lowering keeps it symbolic."""
+Sign = Literal["positive", "nonnegative"]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """What a quantity must be, however it is bound."""
+
+    kind: Literal["parameter", "state", "input"] = "parameter"
+    dimension: Dimension | None = None
+    """`None` where the binding decides."""
+    sign: Sign | None = None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A parameter, an attribute, an input or the initial value of a state."""
+
+    slot: Slot
+    binding: tree.Binding
+    bare_is_si: bool = False
+    """Whether a number without a unit is taken as SI, as it is in a setting."""
+
+
+@dataclass(frozen=True)
+class Neuron:
+    name: str
+    role: str
+    """`sensory`, `inter`, `motor`, or "" if the file does not say."""
+    span: Span
+
+
+@dataclass(frozen=True)
+class Connection:
+    kind: Literal["gap", "synapse"]
+    sender: str
+    receiver: str
+    count: Fraction
+    span: Span
+
+    @property
+    def name(self) -> str:
+        return f"{self.sender}{'--' if self.kind == 'gap' else '->'}{self.receiver}"
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """Its amplitude and times are the quantities `NAME.amplitude`, `.start`, `.stop` and `.period`."""
+
+    targets: tuple[str, ...]
+    span: Span
+
+
+@dataclass
+class Structure:
+    """What no scenario changes."""
+
+    header: tree.Header
+    neurons: dict[str, Neuron] = field(default_factory=dict)
+    connections: dict[str, Connection] = field(default_factory=dict)
+    polarities: list[str] = field(default_factory=list)
+    """Each has its reversal potential in the quantity `NAME.E`."""
+    equations: dict[str, tree.Equation] = field(default_factory=dict)
+    lets: dict[str, tree.Formula] = field(default_factory=dict)
+    properties: dict[str, tree.Formula] = field(default_factory=dict)
+    ablations: dict[str, tuple[str, ...]] = field(default_factory=lambda: {"control": ()})
+
+    def formula(self, name: str) -> tree.Formula | None:
+        return self.lets.get(name) or self.properties.get(name)
+
+
+@dataclass
+class Bindings:
+    """What a scenario or a setting may change."""
+
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    polarities: dict[str, str] = field(default_factory=dict)
+    """Under `NEURON.polarity`, or `A->B.polarity` for a synapse with its own."""
+    stimuli: dict[str, Stimulus] = field(default_factory=dict)
+    equilibrium_follows: bool = False
+
+    def copy(self) -> Bindings:
+        return replace(
+            self,
+            quantities=dict(self.quantities),
+            polarities=dict(self.polarities),
+            stimuli=dict(self.stimuli),
+        )
+
+    def polarity_name(self, synapse: Connection) -> str:
+        """The name under which a synapse's polarity is bound: its own, or else its sender's."""
+        own = f"{synapse.name}.polarity"
+        return own if own in self.polarities else f"{synapse.sender}.polarity"
+
+    def conductance_name(self, connection: Connection, receiver: str) -> str:
+        """The quantity that gives a connection's conductance at one end: its own, or else that end's."""
+        own = f"{connection.name}.g"
+        if own in self.quantities:
+            return own
+        return f"{receiver}.g_gap" if connection.kind == "gap" else f"{receiver}.g_syn"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What the checker knows about an expression or a name."""
+
+    dimension: Dimension | None = PURE
+    """`None` for a bare 0, which fits any."""
+    value: Constant | None = None
+    """In SI, if it is fixed."""
+    unit: Unit | None = None
+    """A unit of this dimension that the expression mentions."""
+    is_condition: bool = False
+    varying: str = ""
+    """A name that makes it vary in time, if any does."""
+    measured: str = ""
+    """A part of it that is read off a whole trajectory, if any is."""
+    uncertain: str = ""
+    """A name that keeps it from being a known constant, if any does."""
+    neurons: frozenset[str] = frozenset()
+    """Those whose potential or equilibrium it mentions."""
+    lookahead: Fraction = Fraction(0)
+    size: int = 1
+    depth: int = 1
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """Bindings that have passed the checks, with the facts about every name under them."""
+
+    structure: Structure
+    bindings: Bindings
+    facts: Mapping[str, Facts]
+    """For a state, those of its initial value; for an input, those of its binding."""
+    dependencies: Mapping[str, tuple[str, ...]]
+    units: Mapping[Dimension, Unit]
+    """The unit that the file first uses for each dimension."""
+
+
+@dataclass(frozen=True)
+class CheckedModel:
+    """A model in which every name, unit, range and time is valid, under every scenario."""
+
+    source: Source
+    structure: Structure
+    declared: Configuration
+    scenarios: Mapping[str, Configuration]
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def name(self) -> str:
+        return self.structure.header.name.text
+
+    @property
+    def kind(self) -> Literal["circuit", "model"]:
+        return "circuit" if self.structure.header.keyword == "circuit" else "model"
+
+    @property
+    def neurons(self) -> Mapping[str, Neuron]:
+        return self.structure.neurons
+
+    @property
+    def connections(self) -> Mapping[str, Connection]:
+        return self.structure.connections
+
+    @property
+    def ablations(self) -> Mapping[str, tuple[str, ...]]:
+        return self.structure.ablations
+
+    @property
+    def properties(self) -> Mapping[str, tree.Formula]:
+        return self.structure.properties

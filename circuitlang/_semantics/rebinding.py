@@ -1,0 +1,175 @@
+"""Applying a scenario's statements, or the settings of one run, to a set of bindings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from circuitlang._errors import did_you_mean
+from circuitlang._semantics import attributes
+from circuitlang._semantics.model import HORIZON, Bindings, Facts, Quantity, Slot, Stimulus, Structure
+from circuitlang._semantics.wiring import find_connection
+from circuitlang._syntax import tree
+from circuitlang._syntax.faults import Fault, Report
+from circuitlang._syntax.source import Span
+
+SLOTS = {"param": Slot("parameter"), "state": Slot("state"), "input": Slot("input")}
+_RESERVED = ("t", HORIZON, "not", "and", "or", "implies", "always", "eventually", "integral")
+
+
+def check_new_name(name: tree.Name) -> None:
+    if name.text in _RESERVED:
+        message = "`t` is the time" if name.text == "t" else f"`{name.text}` is a keyword"
+        raise Fault(name.span, "reserved", f"{message}, and cannot be declared", "choose another name")
+    if "." in name.text:
+        remedy = "to bind an attribute, leave out the keyword; in a new name, use `_`"
+        raise Fault(name.span, "syntax", "a new name cannot contain a dot", remedy)
+
+
+class Rebinder:
+    """Changes `bindings` in place. `facts` are those from before, and hold each name to its dimension."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        bindings: Bindings,
+        facts: Mapping[str, Facts],
+        report: Report,
+        *,
+        bare_is_si: bool = False,
+    ) -> None:
+        self._structure, self._bindings, self._facts, self._report = structure, bindings, facts, report
+        self._bare_is_si = bare_is_si
+        self._bound: dict[str, Span] = {}
+
+    def apply(self, statements: Iterable[tree.Statement]) -> None:
+        # The particular wins over the general, in whichever order they are written.
+        for statement in sorted(statements, key=_specificity):
+            with self._report.collecting():
+                if isinstance(statement, tree.Stimulus):
+                    self._once(statement.name.text, statement.name)
+                    if statement.name.text not in self._bindings.stimuli:
+                        self._check_unused(statement.name)
+                    self.bind_stimulus(statement)
+                elif isinstance(statement, tree.Assignment):
+                    self._assign(statement)
+                elif isinstance(statement, tree.EquilibriumFollows):
+                    self._bindings.equilibrium_follows = True
+                else:
+                    what = f"`{statement.keyword}`" if statement.keyword else "an equation"
+                    remedy = "move it out; a scenario rebinds parameters, attributes, states and stimuli"
+                    raise Fault(statement.span, "scenario", f"{what} cannot stand in a scenario", remedy)
+
+    def bind_stimulus(self, statement: tree.Stimulus) -> None:
+        name = statement.name.text
+        targets: tuple[str, ...] = ()
+        with self._report.collecting():
+            targets = attributes.neurons_named(statement.targets, self._structure)
+        self._bindings.stimuli[name] = Stimulus(targets, statement.name.span)
+        parts = (statement.amplitude, statement.start, statement.stop, statement.period)
+        for (attribute, slot), binding in zip(attributes.STIMULUS_ATTRIBUTES.items(), parts, strict=True):
+            if binding is None:
+                self._bindings.quantities.pop(f"{name}.{attribute}", None)
+            else:
+                self._bindings.quantities[f"{name}.{attribute}"] = Quantity(slot, binding)
+
+    def _assign(self, statement: tree.Assignment) -> None:
+        name, binding = statement.name, statement.binding
+        owner, _, attribute = name.text.partition(".")
+        if "*" in owner:
+            for neuron in self._matching(name, owner, attribute):
+                self._bind_attribute(name, neuron, attribute, binding)
+            return
+        if not attribute and owner in self._bindings.stimuli:
+            attribute = "amplitude"
+        elif not attribute and owner in self._structure.polarities:
+            attribute = "E"
+        if connection := find_connection(owner, self._structure):
+            owner = connection.name
+        if attribute:
+            self._once(f"{owner}.{'R' if attribute == 'g_leak' else attribute}", name)
+            self._bind_attribute(name, owner, attribute, binding)
+        else:
+            self._once(owner, name)
+            self._bind_name(statement)
+
+    def _matching(self, name: tree.Name, pattern: str, attribute: str) -> list[str]:
+        neurons = [neuron for neuron in self._structure.neurons if fnmatchcase(neuron, pattern)]
+        if not neurons or not attribute:
+            remedy = "a `*` stands for any part of a neuron's name, as in `*.g_gap`"
+            raise Fault(name.span, "unknown-neuron", f"{name.text} matches no neuron's attribute", remedy)
+        self._once(name.text, name)
+        return neurons
+
+    def _bind_name(self, statement: tree.Assignment) -> None:
+        name, keyword = statement.name, statement.keyword
+        old = self._bindings.quantities.get(name.text)
+        if old is None and keyword == "param":
+            self._check_unused(name)
+            self._bindings.quantities[name.text] = Quantity(SLOTS[keyword], statement.binding)
+            return
+        if old is None:
+            raise self._unknown(name)
+        slot = old.slot
+        if keyword in SLOTS and SLOTS[keyword].kind != slot.kind:
+            if "state" in (keyword, slot.kind):
+                message = f"{name.text} is declared as a {slot.kind}, and cannot become a {keyword}"
+                raise Fault(name.span, "scenario", message, f"leave out `{keyword}`")
+            slot = replace(slot, kind=SLOTS[keyword].kind)
+        if name.text in self._facts:
+            slot = replace(slot, dimension=self._facts[name.text].dimension)
+        self._bindings.quantities[name.text] = Quantity(slot, statement.binding, self._bare_is_si)
+
+    def _bind_attribute(self, name: tree.Name, owner: str, attribute: str, binding: tree.Binding) -> None:
+        slots = attributes.attributes_of(owner, self._structure, self._bindings)
+        has_polarity = owner in self._structure.neurons or "->" in owner
+        if not slots and "-" in owner:
+            connections = self._structure.connections
+            remedy = did_you_mean(owner, connections) or "declare it with `gap` or `synapse`"
+            raise Fault(name.span, "unknown-connection", f"no connection {owner}", remedy)
+        if not slots:
+            raise attributes.unknown_neuron(name, owner, self._structure)
+        if attribute == "polarity" and has_polarity:
+            self._bindings.polarities[f"{owner}.polarity"] = attributes.polarity_in(binding, self._structure)
+            return
+        if attribute not in slots:
+            choices = [*slots, "polarity"] if has_polarity else list(slots)
+            raise attributes.unknown_attribute(name, owner, attribute, choices)
+        slot = slots[attribute]
+        if slot.dimension is None and self._bare_is_si:
+            like = f"{owner}.amplitude" if attribute == "amplitude" else HORIZON
+            if not any(isinstance(node, tree.Number) and node.unit for node, _ in tree.walk(binding)):
+                slot = replace(slot, dimension=self._facts[like].dimension)
+        attributes.bind_attribute(self._bindings, owner, attribute, Quantity(slot, binding, self._bare_is_si))
+
+    def _once(self, key: str, name: tree.Name) -> None:
+        if key in self._bound:
+            raise Fault(name.span, "duplicate", f"{name.text} is bound twice", "remove one of them")
+        self._bound[key] = name.span
+
+    def _check_unused(self, name: tree.Name) -> None:
+        check_new_name(name)
+        structure, bindings = self._structure, self._bindings
+        taken = (structure.lets, structure.properties, structure.neurons, structure.polarities)
+        if any(name.text in names for names in (*taken, bindings.quantities, bindings.stimuli)):
+            message = f"{name.text} is already declared as something else"
+            raise Fault(name.span, "duplicate", message, "choose another name")
+
+    def _unknown(self, name: tree.Name) -> Fault:
+        if formula := self._structure.formula(name.text):
+            message = f"{name.text} is a `{formula.keyword}`, which cannot be rebound"
+            return Fault(name.span, "scenario", message, "declare what should change as a `param`")
+        if name.text in self._structure.neurons:
+            remedy = f"name an attribute, as in `{name.text}.V` or `{name.text}.g_gap`"
+            return Fault(name.span, "unknown-name", f"{name.text} is a neuron, not a quantity", remedy)
+        if self._structure.neurons and name.text in (*attributes.NEURON_ATTRIBUTES, "polarity"):
+            remedy = f"write `*.{name.text}` for every neuron's, or name one neuron"
+        else:
+            remedy = did_you_mean(name.text, [*self._bindings.quantities, *self._bindings.stimuli])
+        declare = "declare it with `param`" + (", or choose the scenario that does" * self._bare_is_si)
+        return Fault(name.span, "unknown-name", f"no quantity {name.text}", remedy or declare)
+
+
+def _specificity(statement: tree.Statement) -> int:
+    if not isinstance(statement, tree.Assignment):
+        return 0
+    return 1 if "*" in statement.name.text else 2

@@ -1,0 +1,107 @@
+"""What each name in an expression stands for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from circuitlang._errors import did_you_mean
+from circuitlang._semantics import attributes, units
+from circuitlang._semantics.constants import FUNCTIONS
+from circuitlang._semantics.model import HORIZON, Bindings, Facts, Structure
+from circuitlang._syntax import tree
+from circuitlang._syntax.faults import AlreadyReported, Fault
+
+
+@dataclass(frozen=True)
+class Scope:
+    structure: Structure
+    bindings: Bindings
+    facts: Mapping[str, Facts]
+    """Filled in dependency order. A name with a faulty definition stays out."""
+
+    def definition_of(self, name: str) -> str | None:
+        """The quantity, `let` or property that gives `name` its facts, if one does."""
+        if name in self.bindings.quantities or self.structure.formula(name):
+            return name
+        return f"{name}.amplitude" if name in self.bindings.stimuli else None
+
+    def is_known(self, name: str) -> bool:
+        return name in ("t", "pi") or self.definition_of(name) is not None or self.is_equilibrium(name)
+
+    def is_equilibrium(self, name: str) -> bool:
+        return name.endswith(".V_eq") and name.removesuffix(".V_eq") in self.structure.neurons
+
+    @property
+    def time(self) -> units.Dimension:
+        return self._defined(HORIZON).dimension or units.PURE
+
+    @property
+    def horizon(self) -> Fraction:
+        horizon = self._defined(HORIZON).value
+        if not isinstance(horizon, Fraction):
+            raise AlreadyReported
+        return horizon
+
+    def lookup(self, name: str) -> Facts:
+        owner = name.partition(".")[0]
+        definition = self.definition_of(name)
+        if definition is None:
+            if name == "t":
+                # Where the horizon itself uses `t`, the error to report is that it varies.
+                return Facts(self.time if HORIZON in self.facts else None, varying="t")
+            if name == "pi":
+                return Facts(value=math.pi)
+            if self.is_equilibrium(name):
+                return Facts(units.VOLTAGE, uncertain=name, neurons=frozenset([owner]))
+            raise AlreadyReported
+        facts = self._defined(definition)
+        if name in self.bindings.stimuli:
+            return replace(facts, value=None, varying=name)
+        quantity = self.bindings.quantities.get(name)
+        if quantity is None or quantity.slot.kind == "parameter":
+            return facts
+        neurons = frozenset([owner]) if owner in self.structure.neurons else frozenset()
+        return Facts(facts.dimension, unit=facts.unit, varying=name, neurons=neurons)
+
+    def _defined(self, name: str) -> Facts:
+        if name not in self.facts:
+            raise AlreadyReported
+        return self.facts[name]
+
+    def unknown(self, name: tree.Name) -> Fault:
+        word = name.text
+        owner, _, attribute = word.partition(".")
+        slots = attributes.attributes_of(owner, self.structure, self.bindings)
+        if attribute in slots:
+            return Fault(name.span, "missing-attribute", f"{word} has no value", "give it one")
+        if attribute and slots:
+            choices = [*slots, "V_eq"] if owner in self.structure.neurons else list(slots)
+            return attributes.unknown_attribute(name, owner, attribute, choices)
+        if attribute:
+            return attributes.unknown_neuron(name, owner, self.structure)
+        if word in self.structure.neurons:
+            message = f"{word} is a neuron, not a quantity"
+            return Fault(name.span, "unknown-name", message, f"write `{word}.V` for its potential")
+        known = [*self.bindings.quantities, *self.bindings.stimuli, *self.structure.lets]
+        if word in self.structure.polarities:
+            remedy = f"write `{word}.E` for its reversal potential"
+        elif word in FUNCTIONS:
+            remedy = f"{word} is a function: write `{word}(...)`"
+        elif len(word) > 1 and units.is_unit(word):
+            remedy = f"a unit must follow a number, without spaces inside it: `1 {word}`, `2 {word}^-1`"
+        else:
+            remedy = did_you_mean(word, [*known, *self.structure.properties])
+        remedy = remedy or "declare it with `param`, `state` or `let`"
+        return Fault(name.span, "unknown-name", f"{word} is not declared", remedy)
+
+    def unit(self, name: tree.Name) -> units.Unit:
+        try:
+            return units.parse_unit(name.text)
+        except units.UnitError as error:
+            word = error.factor[:40]
+            if self.is_known(word) or word in self.structure.neurons or word in FUNCTIONS:
+                remedy = f"to multiply or divide by {word}, write `*` or `/` with spaces around it"
+            else:
+                remedy = units.suggest_unit(word) or "units are SI symbols such as mV, nS, pF, GOhm and ms"
+            raise Fault(name.span, "unknown-unit", f"no unit {word}", remedy) from None

@@ -1,0 +1,102 @@
+"""Choosing a scenario and applying the settings of one run."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from circuitlang._errors import ModelError, UsageError, did_you_mean
+from circuitlang._semantics.configuration import check_configuration
+from circuitlang._semantics.model import CheckedModel, Configuration
+from circuitlang._semantics.rebinding import Rebinder
+from circuitlang._syntax import tree
+from circuitlang._syntax.faults import Fault, Report, listed
+from circuitlang._syntax.parser import parse_assignment
+from circuitlang._syntax.source import Source, Span
+
+Setting = float | int | Fraction | str
+
+_SOURCE_NAME = "<setting>"
+_SETTING = re.compile(r"([^=~\[]*?[^=~\[\s]) ?(?:=(.*)|(~.*|(?<= )in ?\[.*))")
+_UNCERTAIN = re.compile(r"~|in\s*\[")
+
+
+def split_setting(text: str) -> tuple[str, str]:
+    """`x=2 nS` gives `x` and `2 nS`; `x in [0, 1]` gives `x` and `in [0, 1]`; likewise `x ~ ...`."""
+    match = _SETTING.fullmatch(" ".join(text.split()))
+    if match is None or not (match[2] or match[3] or "").strip():
+        forms = '"NAME=VALUE", "NAME in [LOW, HIGH]" or "NAME ~ DISTRIBUTION"'
+        raise UsageError(f"cannot read the setting {text!r}; write {forms}")
+    return match[1], (match[2] or match[3]).strip()
+
+
+def configure(model: CheckedModel, scenario: str | None, settings: Mapping[str, Setting]) -> Configuration:
+    """The model under a scenario and then the settings, checked. Raises `UsageError`."""
+    if scenario is not None and scenario not in model.scenarios:
+        raise _no_such("scenario", scenario, model.scenarios)
+    base = model.declared if scenario is None else model.scenarios[scenario]
+    if not settings:
+        return base
+    report, bindings = Report(), base.bindings.copy()
+    try:
+        statements = []
+        for name, value in settings.items():
+            with report.collecting():
+                statements.append(_statement(name, value))
+        Rebinder(model.structure, bindings, base.facts, report, bare_is_si=True).apply(statements)
+        report.raise_errors()
+        configuration = check_configuration(model.structure, bindings, report)
+        report.raise_errors()
+    except ModelError as error:
+        raise UsageError(_describe(error)) from None
+    return configuration
+
+
+def check_ablated(model: CheckedModel, ablated: Iterable[str]) -> frozenset[str]:
+    removed = frozenset([ablated] if isinstance(ablated, str) else ablated)
+    for name in sorted(removed - model.neurons.keys()):
+        raise _no_such("neuron", name, model.neurons)
+    if removed and len(removed) == len(model.neurons):
+        raise UsageError("the ablation removes every neuron; leave at least one")
+    return removed
+
+
+def _no_such(kind: str, name: str, choices: Mapping[str, object]) -> UsageError:
+    remedy = did_you_mean(str(name), choices) or f"the file has {listed(choices) or 'none'}"
+    return UsageError(f"no {kind} {name}; {remedy}")
+
+
+def _statement(name: str, value: Setting) -> tree.Statement:
+    text = _as_text(name, value)
+    source = Source(f"{name} {text}" if _UNCERTAIN.match(text) else f"{name} = {text}", _SOURCE_NAME)
+    whole = Span(source, 0, len(source.text))
+    if (name, text) == ("equilibrium", "follows"):
+        return tree.EquilibriumFollows(whole, name)
+    statement = parse_assignment(source)
+    if not isinstance(statement, tree.Assignment):
+        raise Fault(whole, "syntax", "an equation cannot be set", "change it in the file")
+    return statement
+
+
+def _as_text(name: str, value: object) -> str:
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        exact = Fraction(int(value.numerator), int(value.denominator))
+        if max(abs(exact.numerator), exact.denominator) < 10**300:
+            return str(exact)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+        return repr(float(value))
+    raise UsageError(f'cannot set {name}: give a finite number in SI units, or a string such as "2 nS"')
+
+
+def _describe(error: ModelError) -> str:
+    lines = []
+    for each in error.diagnostics:
+        if each.file == _SOURCE_NAME:
+            setting = each.excerpt.partition("\n")[0]
+            lines.append(f"cannot set `{setting}`: {each.message}; {each.remedy}")
+        else:
+            lines.append(f"with these settings, {each}")
+    return "\n".join(lines)

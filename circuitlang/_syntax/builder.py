@@ -1,0 +1,179 @@
+"""Building tree nodes as the parser reduces. Each method is named after a rule of the grammar."""
+
+from fractions import Fraction
+from typing import Any
+
+from lark import Token, Transformer
+
+from circuitlang._syntax import limits, tree
+from circuitlang._syntax.faults import Fault
+from circuitlang._syntax.source import Span
+
+Parts = list[Any]
+"""What a rule matched: tokens, nodes, and `None` for each optional part that is absent."""
+
+
+class TreeBuilder(Transformer[Token, Any]):
+    def header(self, parts: Parts) -> tree.Header:
+        return tree.Header(*_opening(parts), _name(parts[1]))
+
+    def declaration(self, parts: Parts) -> tree.Assignment:
+        return tree.Assignment(*_opening(parts), _name(parts[1]), parts[2])
+
+    def horizon(self, parts: Parts) -> tree.Assignment:
+        return tree.Assignment(*_opening(parts), _name(parts[0]), parts[1])
+
+    def assignment(self, parts: Parts) -> tree.Assignment:
+        return tree.Assignment(_span(parts), "", _name(parts[0]), parts[1])
+
+    def equation(self, parts: Parts) -> tree.Equation:
+        return tree.Equation(_span(parts), "", _name(parts[0]), parts[3])
+
+    def formula(self, parts: Parts) -> tree.Formula:
+        return tree.Formula(*_opening(parts), _name(parts[1]), parts[3])
+
+    def neurons(self, parts: Parts) -> tree.Neurons:
+        return tree.Neurons(*_opening(parts), parts[1], parts[-1] or ())
+
+    def connection(self, parts: Parts) -> tree.Connection:
+        return tree.Connection(*_opening(parts), _name(parts[1]), _name(parts[3]), parts[5], parts[-1] or ())
+
+    def stimulus(self, parts: Parts) -> tree.Stimulus:
+        return tree.Stimulus(*_opening(parts), _name(parts[1]), parts[3], parts[-2] or (), *parts[-1])
+
+    def ablation(self, parts: Parts) -> tree.Ablation:
+        return tree.Ablation(*_opening(parts), _name(parts[1]), parts[3])
+
+    def block(self, parts: Parts) -> tree.Defaults | tree.Scenario:
+        if parts[0] == "defaults":
+            return tree.Defaults(*_opening(parts))
+        return tree.Scenario(*_opening(parts), _name(parts[1]))
+
+    def equilibrium_follows(self, parts: Parts) -> tree.EquilibriumFollows:
+        return tree.EquilibriumFollows(*_opening(parts))
+
+    def names(self, parts: Parts) -> tuple[tree.Name, ...]:
+        return tuple(map(_name, parts[::2]))
+
+    def timing(self, parts: Parts) -> tuple[tree.Expression | None, ...]:
+        return tuple(parts[1::2])
+
+    def options(self, parts: Parts) -> tuple[tree.Option, ...]:
+        return tuple(parts[::2])
+
+    def option(self, parts: Parts) -> tree.Option:
+        return tree.Option(_span(parts), _name(parts[0]), parts[1])
+
+    def value(self, parts: Parts) -> Any:
+        return parts[-1]
+
+    range = value
+
+    def law(self, parts: Parts) -> tree.Law:
+        return tree.Law(parts[1].span, parts[1])
+
+    def interval(self, parts: Parts) -> tree.Interval:
+        return tree.Interval(_span(parts), parts[1], parts[3])
+
+    def connective(self, parts: Parts) -> tree.Logic:
+        return tree.Logic(_span(parts), tuple(parts[::2]), str(parts[1]))
+
+    def negation(self, parts: Parts) -> tree.Logic:
+        return tree.Logic(_span(parts), (parts[1],), "not")
+
+    def temporal(self, parts: Parts) -> tree.Temporal:
+        return tree.Temporal(_span(parts), str(parts[0]), parts[1], parts[2])
+
+    def compare(self, parts: Parts) -> tree.Comparison:
+        for relation in parts[1::2]:
+            if relation in ("==", "!="):
+                message = f"`{relation}` cannot be decided from bounds on real numbers"
+                remedy = f"compare with a tolerance: `abs(a - b) {'<=' if relation == '==' else '>'} eps`"
+                raise Fault(relation.value, "equality", message, remedy)
+        relations = tuple({"≤": "<=", "≥": ">="}.get(str(each), str(each)) for each in parts[1::2])
+        return tree.Comparison(_span(parts), tuple(parts[::2]), relations)
+
+    def membership(self, parts: Parts) -> tree.Comparison:
+        return tree.Comparison(_span(parts), (parts[2].low, parts[0], parts[2].high), ("<=", "<="))
+
+    def add(self, parts: Parts) -> tree.Sum:
+        return tree.Sum(_span(parts), tuple(parts[::2]), (False, *(sign == "-" for sign in parts[1::2])))
+
+    def sign(self, parts: Parts) -> tree.Sum:
+        return tree.Sum(_span(parts), (parts[1],), (parts[0] == "-",))
+
+    def multiply(self, parts: Parts) -> tree.Product:
+        return tree.Product(_span(parts), tuple(parts[::2]), (False, *(sign == "/" for sign in parts[1::2])))
+
+    def sample(self, parts: Parts) -> tree.Sample:
+        return tree.Sample(_span(parts), (parts[0], parts[2]))
+
+    def raise_to(self, parts: Parts) -> tree.Power:
+        exponent = parts[2]
+        while isinstance(exponent, tree.Sum):
+            exponent = exponent.operands[0]
+        if isinstance(exponent, tree.Power):
+            message = "languages disagree on what a chain of powers means"
+            raise Fault(_span(parts), "chained-power", message, "add brackets: `(a^b)^c` or `a^(b^c)`")
+        return tree.Power(_span(parts), (parts[0], parts[2]))
+
+    def number(self, parts: Parts) -> tree.Number:
+        return tree.Number(_span(parts), _decimal(parts[0]), parts[1] and _name(parts[1]))
+
+    def name(self, parts: Parts) -> tree.Name:
+        return _name(parts[0])
+
+    def group(self, parts: Parts) -> tree.Group:
+        return tree.Group(_span(parts), (parts[1],))
+
+    def call(self, parts: Parts) -> tree.Call:
+        keywords, operands = zip(*parts[1][1::2], strict=True)
+        return tree.Call(_span([parts[0], parts[1][-1]]), operands, _name(parts[0]), keywords)
+
+    def integral(self, parts: Parts) -> tree.Integral:
+        span = _span([parts[0], parts[2][-1]])
+        keywords, operands = zip(*parts[2][1::2], strict=True)
+        if [keyword and keyword.text for keyword in keywords] not in ([None], [None, "grace"]):
+            message = "an integral takes one expression, and optionally `grace = TIME`"
+            raise Fault(span, "arguments", message, "write `integral [from, to] (expression)`")
+        return tree.Integral(span, parts[1], operands[0], operands[1] if len(operands) > 1 else None)
+
+    def arguments(self, parts: Parts) -> Parts:
+        return parts
+
+    def argument(self, parts: Parts) -> tuple[tree.Name | None, tree.Expression]:
+        return parts[0] and _name(parts[0]), parts[-1]
+
+
+def _span(parts: Parts) -> Span:
+    # The parser stores each token's span as its value.
+    spans: list[Span] = [
+        part.value if isinstance(part, Token) else part.span
+        for part in parts
+        if isinstance(part, Token | tree.Node)
+    ]
+    return spans[0].through(spans[-1])
+
+
+def _opening(parts: Parts) -> tuple[Span, str]:
+    return _span(parts), str(parts[0])
+
+
+def _name(token: Token) -> tree.Name:
+    return tree.Name(token.value, "".join(token.split()))
+
+
+def _decimal(token: Token) -> Fraction:
+    exponent = token.lower().partition("e")[2]
+    if len(token) > limits.DIGITS:
+        message = f"this number is longer than the limit of {limits.DIGITS} digits"
+        raise Fault(token.value, "limit", message, "round it")
+    if abs(int(exponent or 0)) > limits.DIGITS + limits.DECIMAL_EXPONENT:
+        raise out_of_range(token.value)
+    return Fraction(str(token))
+
+
+def out_of_range(span: Span) -> Fault:
+    limit = limits.DECIMAL_EXPONENT
+    message = f"`{span.brief}` is outside the limits of 1e-{limit} to 1e{limit} in size"
+    return Fault(span, "limit", message, "rescale the model, or check the exponent")

@@ -1,0 +1,123 @@
+"""From a source to its statements, with every syntax error reported."""
+
+import dataclasses
+import re
+from functools import cache
+from typing import Any
+
+from lark import Lark, UnexpectedCharacters, UnexpectedToken
+
+from circuitlang._resources import resource_folder
+from circuitlang._syntax import layout, limits, tree
+from circuitlang._syntax.builder import TreeBuilder
+from circuitlang._syntax.faults import Fault, Report
+from circuitlang._syntax.source import Source, Span
+from circuitlang._syntax.syntax_errors import explain
+
+_ASSIGNMENT = re.compile(r"[\w.*]+(\s*(--|->)\s*\w+\.\w+)?\s*(['=~]|\bin\s*\[)")
+
+
+def parse(source: Source) -> list[tree.Statement]:
+    """The statements of a file. Raises `ModelError` with each syntax error in it."""
+    report = Report()
+    code = layout.blank_comments(source)
+    statements = []
+    for piece in layout.split(source, code, report):
+        statement = None
+        with report.collecting():
+            statement = _parse_statement(piece.span, code)
+        if statement is not None:
+            with report.collecting():
+                statements.append(_with_body(statement, piece.body, code, report))
+    report.raise_errors()
+    return statements
+
+
+def parse_assignment(source: Source) -> tree.Statement:
+    """A source that is one `name = value`, `name in [low, high]` or `name ~ law`. Raises `Fault`."""
+    statement: tree.Statement = _parse(Span(source, 0, len(source.text)), source.text, "assignment")
+    return statement
+
+
+def _with_body(
+    statement: tree.Statement, body: list[Span] | None, code: str, report: Report
+) -> tree.Statement:
+    if not isinstance(statement, tree.Defaults | tree.Scenario):
+        if body is None:
+            return statement
+        message = "only `defaults` and `scenario` take a block in braces"
+        raise Fault(statement.span, "syntax", message, "remove the braces")
+    if body is None:
+        message = f"`{statement.keyword}` needs a block in braces"
+        raise Fault(statement.span, "syntax", message, f"write `{statement.span.brief} {{ ... }}`")
+    entries: list[Any] = []
+    for span in body:
+        with report.collecting():
+            if isinstance(statement, tree.Defaults):
+                entries += _parse(span, code, "options")
+            else:
+                entries.append(_parse_statement(span, code))
+    if isinstance(statement, tree.Defaults):
+        return dataclasses.replace(statement, options=tuple(entries))
+    return dataclasses.replace(statement, body=tuple(entries))
+
+
+def _parse_statement(span: Span, code: str) -> tree.Statement:
+    # Choosing the rule here is what lets a state be called `gap` or `input`.
+    rule = "assignment" if _ASSIGNMENT.match(code, span.start, span.stop) else "statement"
+    statement: tree.Statement = _parse(span, code, rule)
+    return statement
+
+
+def _parse(span: Span, code: str, rule: str) -> Any:
+    if span.stop - span.start > limits.STATEMENT_CHARACTERS:
+        message = f"this statement is longer than the limit of {limits.STATEMENT_CHARACTERS:,} characters"
+        raise Fault(span, "limit", message, "name parts of it with `let`")
+    text = code[span.start : span.stop]
+    parser = _grammar().parse_interactive(text, start=rule)
+    end, brackets = 0, []
+    try:
+        for token in parser.iter_parse():
+            start, end = token.start_pos or 0, token.end_pos or 0
+            if token.isalpha() and (text[end : end + 1].isalnum() or text[end : end + 1] == "_"):
+                # A keyword has matched the first letters of a longer word.
+                raise explain(span, code, span.start + start, rule, ())
+            token.value = Span(span.source, span.start + start, span.start + end)
+            if token in ("(", "["):
+                brackets.append(token.value)
+                if len(brackets) > limits.NESTING:
+                    raise too_deep(token.value)
+            elif token in (")", "]") and brackets:
+                brackets.pop()
+        return parser.feed_eof()
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
+        if at_end and brackets:
+            message = f"this `{brackets[-1].text}` is never closed"
+            raise Fault(brackets[-1], "syntax", message, "add the closing bracket") from None
+        offset = span.stop if at_end else span.start + (error.pos_in_stream or 0)
+        expected = [_spelling(terminal) for terminal in parser.choices() if terminal.isupper()]
+        raise explain(span, code, offset, rule, expected) from None
+
+
+def too_deep(span: Span) -> Fault:
+    message = f"this expression is nested deeper than the limit of {limits.NESTING}"
+    return Fault(span, "limit", message, "flatten it, or make its constant parts `param`s")
+
+
+def _spelling(terminal: str) -> str:
+    if terminal == "$END":
+        return terminal
+    pattern = _grammar().get_terminal(terminal).pattern
+    return pattern.value if pattern.type == "str" else terminal
+
+
+@cache
+def _grammar() -> Lark:
+    return Lark(
+        (resource_folder("grammars") / "circuit.lark").read_text(encoding="utf-8"),
+        parser="lalr",
+        start=["statement", "assignment", "options"],
+        keep_all_tokens=True,
+        transformer=TreeBuilder(),
+    )

@@ -1,0 +1,116 @@
+"""Saying what is wrong where the parser stopped, and what to write instead."""
+
+import re
+from collections.abc import Collection
+
+from circuitlang._errors import did_you_mean
+from circuitlang._syntax.faults import Fault, listed
+from circuitlang._syntax.layout import KEYWORDS
+from circuitlang._syntax.source import Span
+
+_FORMS = {
+    "circuit": "circuit NAME",
+    "model": "model NAME",
+    "param": "param NAME = VALUE`, `param NAME in [LOW, HIGH]` or `param NAME ~ DISTRIBUTION",
+    "state": "state NAME = VALUE`, `state NAME in [LOW, HIGH]` or `state NAME ~ DISTRIBUTION",
+    "input": "input NAME in [LOW, HIGH]",
+    "let": "let NAME = EXPRESSION",
+    "property": "property NAME: CONDITION",
+    "horizon": "horizon TIME",
+    "polarity": "polarity NAME = POTENTIAL",
+    "neuron": "neuron NAME: ROLE, POLARITY, ATTRIBUTE = VALUE",
+    "gap": "gap A -- B: COUNT",
+    "synapse": "synapse A -> B: COUNT",
+    "stimulus": "stimulus NAME: AMPLITUDE into A, B from START to STOP",
+    "ablation": "ablation NAME: A, B",
+    "defaults": "defaults { ATTRIBUTE = VALUE }",
+    "scenario": "scenario NAME { ... }",
+    "equilibrium": "equilibrium follows",
+}
+_JUMP_WORDS = ("when", "jump", "reset", "event", "on", "mode", "guard", "transition", "if", "threshold")
+_HABITS = {
+    "**": "write powers with `^`",
+    "&&": "write `and`",
+    "&": "write `and`",
+    "||": "write `or`",
+    "|": "write `or` between conditions, and `abs(x)` for a magnitude",
+    "!": "write `not`",
+    "=>": "write `implies`, or `>=` for a comparison",
+    "//": "comments start with `#`",
+    "\\": "to continue a statement on the next line, put the expression in brackets",
+    "²": "write powers with `^`",
+    "³": "write powers with `^`",
+    "±": "write a range: `in [LOW, HIGH]`",
+}
+_WORD_OR_SIGN = re.compile(r"[²³]|[\w.]+|\*\*|&&|\|\||=>|//|->|--|[<>=!]=|.", re.DOTALL)
+_DERIVATIVE = re.compile(r"d(\w+) */ *dt\b")
+_OPERATORS = {"+", "-", "*", "/", "^", "RELATION", "UNIT", "and", "or", "implies", "at"}
+
+
+def explain(statement: Span, code: str, offset: int, rule: str, expected: Collection[str]) -> Fault:
+    """The fault for a statement that cannot go on at `offset`, where one of `expected` could stand."""
+    if offset > statement.start and code[offset - 1 : offset + 1] in _HABITS and offset < statement.stop:
+        offset -= 1
+    match = _WORD_OR_SIGN.match(code, offset, statement.stop)
+    place = Span(statement.source, offset, match.end() if match else offset)
+    found = place.brief if place.brief.isprintable() else ascii(place.brief)
+    if rule == "statement" and offset == statement.start and found not in _HABITS:
+        return _unknown_statement(place, found, statement.text)
+    if found in ("when", "reset", "jump"):
+        return _jump(place, found)
+
+    message = f"unexpected `{found}`" if match else "the statement ends too soon"
+    if wanted := _describe(expected):
+        message += f"; expected {wanted}"
+    keyword = statement.text.partition(" ")[0]
+    after_value = "^" in expected
+    if found in _HABITS:
+        remedy = _HABITS[found]
+    elif not match and "NUMBER" in expected and code[offset - 1] not in ":=":
+        remedy = _HABITS["\\"]
+    elif found == "=" and after_value and keyword == "property":
+        remedy = "compare with a tolerance: `abs(a - b) <= eps`"
+    elif re.fullmatch(r"\d,\d", code[max(offset - 2, 0) : offset + 1]) or (
+        found == "," and re.fullmatch(r"\d,\d", code[offset - 1 : offset + 2])
+    ):
+        remedy = "write numbers with a decimal point, and without separators"
+    elif after_value and (found == "(" or found[:1].isalnum()) and keyword != "stimulus":
+        remedy = "a product needs `*`, and a unit can only follow a number"
+    elif rule == "statement" and keyword in _FORMS:
+        remedy = f"the form is `{_FORMS[keyword]}`"
+    else:
+        remedy = "the forms are `NAME = VALUE`, `NAME in [LOW, HIGH]`, `NAME ~ DISTRIBUTION`"
+        remedy += " and `NAME' = RATE`" if rule == "assignment" else ""
+    return Fault(place, "syntax", message, remedy)
+
+
+def _unknown_statement(place: Span, found: str, text: str) -> Fault:
+    if found in _JUMP_WORDS:
+        return _jump(place, found)
+    if derivative := _DERIVATIVE.match(text):
+        remedy = f"write `{derivative.group(1)}' = ...`"
+    elif found in ("and", "or", "implies", "+", "-", "*", "/"):
+        remedy = _HABITS["\\"]
+    else:
+        remedy = did_you_mean(found, KEYWORDS) or (
+            "a statement starts with a keyword such as `param`, `state`, `neuron` or `property`, "
+            "or is an equation `x' = ...`"
+        )
+    return Fault(place, "syntax", f"no statement starts with `{found}`", remedy)
+
+
+def _jump(place: Span, word: str) -> Fault:
+    message = f"`{word}` is not supported: states change continuously, without jumps, resets or modes"
+    remedy = "use a `stimulus` to switch at a known time, or a steep `sigmoid` to switch on a state"
+    return Fault(place, "jump", message, remedy)
+
+
+def _describe(expected: Collection[str]) -> str:
+    if "NUMBER" in expected:
+        return "a value"
+    if _OPERATORS & set(expected):
+        # An LALR parser's lookaheads after a value are those of every context, so a list would mislead.
+        return ""
+    words = {"NAME": "a name", "TARGET": "a name", "$END": "the end of the statement"}
+    choices = sorted({words.get(each, f"`{each}`") for each in expected})
+    return listed(choices, "or") if len(choices) <= 5 else ""

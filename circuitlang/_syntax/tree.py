@@ -1,0 +1,226 @@
+"""The syntax tree. Every node carries its span; chains such as `a + b - c` are flat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from circuitlang._syntax.source import Span
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    span: Span
+
+
+class Expression(Node):
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Name(Expression):
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Number(Expression):
+    value: Fraction
+    unit: Name | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Expression):
+    operands: tuple[Expression, ...]
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return self.operands
+
+
+class Group(Operation):
+    """One operand in brackets."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Operation):
+    """Also a lone operand with a sign."""
+
+    negated: tuple[bool, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Operation):
+    inverted: tuple[bool, ...]
+
+
+class Power(Operation):
+    """The base and the exponent."""
+
+
+class Sample(Operation):
+    """A value, and the time `at` which it is taken."""
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Operation):
+    function: Name
+    keywords: tuple[Name | None, ...]
+    """For each operand, the name that it is given under, if any."""
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Operation):
+    relations: tuple[str, ...]
+    """Between each operand and the next: `<`, `<=`, `>` or `>=`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Logic(Operation):
+    connective: str
+    """`and`, `or`, `implies` or `not`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Interval(Node):
+    low: Expression
+    high: Expression
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return self.low, self.high
+
+
+@dataclass(frozen=True, eq=False)
+class Temporal(Expression):
+    operator: str
+    """`always` or `eventually`."""
+    window: Interval | None
+    operand: Expression
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return *(self.window.children if self.window else ()), self.operand
+
+
+@dataclass(frozen=True, eq=False)
+class Integral(Expression):
+    window: Interval | None
+    operand: Expression
+    grace: Expression | None
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        window = self.window.children if self.window else ()
+        return *window, self.operand, *((self.grace,) if self.grace else ())
+
+
+@dataclass(frozen=True, eq=False)
+class Law(Node):
+    """`~ distribution(...)`."""
+
+    call: Call
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return self.call.operands
+
+
+Binding = Expression | Interval | Law
+
+
+def walk(root: Binding) -> Iterator[tuple[Binding, int]]:
+    """Each node with its depth, in reading order. Safe at any depth, since it does not recurse."""
+    pending: list[tuple[Binding, int]] = [(root, 1)]
+    while pending:
+        node, depth = pending.pop()
+        yield node, depth
+        pending += [(child, depth + 1) for child in reversed(node.children)]
+
+
+@dataclass(frozen=True, eq=False)
+class Statement(Node):
+    keyword: str
+    """The opening word, or "" for an equation or a bare assignment."""
+
+
+@dataclass(frozen=True, eq=False)
+class Header(Statement):
+    name: Name
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment(Statement):
+    """`param`, `state`, `input`, `polarity`, `horizon`, or a name bound without a keyword."""
+
+    name: Name
+    binding: Binding
+
+
+@dataclass(frozen=True, eq=False)
+class Formula(Statement):
+    """A `let` or a `property`."""
+
+    name: Name
+    expression: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Equation(Statement):
+    name: Name
+    rate: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Option(Node):
+    """An attribute with its binding, or a bare word such as a role or a polarity."""
+
+    name: Name
+    binding: Binding | None
+
+
+@dataclass(frozen=True, eq=False)
+class Neurons(Statement):
+    names: tuple[Name, ...]
+    options: tuple[Option, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Connection(Statement):
+    sender: Name
+    receiver: Name
+    count: Expression
+    options: tuple[Option, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus(Statement):
+    name: Name
+    amplitude: Binding
+    targets: tuple[Name, ...]
+    start: Expression | None
+    stop: Expression | None
+    period: Expression | None
+
+
+@dataclass(frozen=True, eq=False)
+class Ablation(Statement):
+    name: Name
+    neurons: tuple[Name, ...]
+
+
+class EquilibriumFollows(Statement):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Defaults(Statement):
+    options: tuple[Option, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario(Statement):
+    name: Name
+    body: tuple[Statement, ...] = ()
