@@ -85,18 +85,18 @@ class _Rest:
 
 
 def _write_out(balances: dict[str, linear.Balance], symbols: Symbols) -> None:
+    order = linear.elimination_order(balances, limits.ELIMINATION_STEPS)
+    if order is None:
+        message = "too many coupled neurons have a resting potential that depends on uncertain quantities"
+        remedy = "declare fixed values, and give the ranges in a scenario, which leaves V_eq as it is"
+        raise Fault(symbols.configuration.structure.header.span, "limit", message, remedy)
     steps = count(1)
 
     def define_step(expression: sympy.Expr) -> sympy.Expr:
         # Short fractions stay as they are; long ones would double in length at every step.
         if expression.is_Symbol or (expression.is_Rational and expression.q.bit_length() < 128):
             return expression
-        step = next(steps)
-        if step > limits.ELIMINATION_STEPS:
-            message = "too many coupled neurons have a resting potential that depends on uncertain quantities"
-            remedy = "declare fixed values, and give the ranges in a scenario, which leaves V_eq as it is"
-            raise Fault(symbols.configuration.structure.header.span, "limit", message, remedy)
-        symbol = sympy.Symbol(f"V_eq@{step}")
+        symbol = sympy.Symbol(f"V_eq@{next(steps)}")
         symbols.definitions[symbol] = Term(expression)
         return symbol
 
@@ -105,4 +105,4 @@ def _write_out(balances: dict[str, linear.Balance], symbols: Symbols) -> None:
         symbols.definitions[symbol] = Term(expression, unit=symbols.unit_of(f"{neuron}.V"))
         return symbol
 
-    linear.eliminate(balances, define_step, define_potential)
+    linear.eliminate(balances, order, define_step, define_potential)

@@ -86,23 +86,40 @@ def _factorize(
     return lambda right: factors.solve(right)
 
 
+def elimination_order(balances: Mapping[str, Balance], most_steps: int) -> list[str] | None:
+    """The nodes, each time that with the fewest neighbours left; `None` if that takes too many steps."""
+    neighbours = {node: set(balance.couplings) for node, balance in balances.items()}
+    queue = [(len(others), node) for node, others in neighbours.items()]
+    heapq.heapify(queue)
+    order, steps = [], 0
+    while queue:
+        degree, node = heapq.heappop(queue)
+        if node not in neighbours or degree != len(neighbours[node]):
+            continue
+        order.append(node)
+        steps += (degree + 2) ** 2
+        if steps > most_steps:
+            return None
+        others = neighbours.pop(node)
+        for other in others:
+            neighbours[other] = (neighbours[other] | others) - {node, other}
+            heapq.heappush(queue, (len(neighbours[other]), other))
+    return order
+
+
 def eliminate(
     balances: dict[str, Balance],
+    order: list[str],
     define_step: Callable[[sympy.Expr], sympy.Expr],
     define_potential: Callable[[str, sympy.Expr], sympy.Expr],
 ) -> None:
     """Write Gaussian elimination out as definitions, using `balances` up.
 
     Carrying each row's ground instead of its diagonal leaves no subtraction in the matrix, which keeps
-    interval bounds on every pivot positive. The node with the fewest neighbours goes first.
+    interval bounds on every pivot positive.
     """
     eliminated = []
-    queue = [(len(balance.couplings), node) for node, balance in balances.items()]
-    heapq.heapify(queue)
-    while queue:
-        degree, node = heapq.heappop(queue)
-        if node not in balances or degree != len(balances[node].couplings):
-            continue
+    for node in order:
         row = balances.pop(node)
         pivot = define_step(sympy.Add(row.ground, *row.couplings.values()))
         ground, source = define_step(row.ground / pivot), define_step(row.source / pivot)
@@ -116,7 +133,6 @@ def eliminate(
             for other, share in shares.items():
                 if other != neighbour:
                     target.couplings[other] = define_step(target.couplings.get(other, 0) + weight * share)
-            heapq.heappush(queue, (len(target.couplings), neighbour))
     potentials: dict[str, sympy.Expr] = {}
     for node, source, shares in reversed(eliminated):
         inflow = [share * potentials[other] for other, share in shares.items()]

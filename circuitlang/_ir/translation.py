@@ -14,7 +14,7 @@ from circuitlang._semantics import constants, units
 from circuitlang._semantics.model import HORIZON, Configuration, Facts
 from circuitlang._semantics.scope import Scope
 from circuitlang._semantics.temporal import Inference
-from circuitlang._syntax import tree
+from circuitlang._syntax import limits, tree
 from circuitlang._syntax.source import Span
 
 Requirement = Literal["positive", "nonnegative", "nonzero"]
@@ -24,6 +24,11 @@ _FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
     "abs": functions.absolute,
     "sigmoid": functions.sigmoid,
     "exprel": functions.exprel,
+}
+_FAILURES = {
+    "nonzero": "it divides by zero",
+    "positive": "a value in it that must be positive is not",
+    "nonnegative": "a value in it that must not be negative is",
 }
 
 
@@ -76,17 +81,20 @@ class Translator(ABC):
         value = self.inference.infer(node).value
         if isinstance(value, Fraction):
             return rational(value)
-        return functions.in_standard_functions(self.term(node).expression.xreplace(self.values))
+        return self._evaluated(self.term(node).expression)
+
+    def _evaluated(self, constant: sympy.Expr) -> sympy.Expr:
+        value = constant.xreplace(self.values)
+        return value if value.is_Rational else functions.in_standard_functions(value)
 
     def guard(self, requirement: Requirement, argument: sympy.Expr, span: Span) -> tuple[Guard, ...]:
         """The guard that an argument needs: none if it is a constant that is seen to pass."""
         if all(symbol in self.values for symbol in argument.free_symbols):
-            value = functions.in_standard_functions(argument.xreplace(self.values))
-            holds = getattr(value, f"is_{requirement}")
+            holds = getattr(self._evaluated(argument), f"is_{requirement}")
             if holds:
                 return ()
             if holds is not None:
-                raise constants.undefined(span, f"it needs `{argument}` to be {requirement}")
+                raise constants.undefined(span, _FAILURES[requirement])
         return (Guard(requirement, argument, span.brief, span.line),)
 
     def display_unit(self, facts: Facts) -> DisplayUnit:
@@ -144,9 +152,18 @@ def _build(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
             return _in_pairs(functions.minimum, arguments)
         case tree.Call(function=tree.Name(text="max")):
             return _in_pairs(functions.maximum, arguments)
+        case tree.Call(function=tree.Name(text="exp")) if _hides_huge_power(arguments[0]):
+            return sympy.exp(arguments[0], evaluate=False)
         case tree.Call():
             return _FUNCTIONS[node.function.text](arguments[0])
     return arguments[0]
+
+
+def _hides_huge_power(exponent: sympy.Expr) -> bool:
+    """SymPy rewrites exp(n log(2 x)) as 2^n x^n, and would work 2^n out in full."""
+    return bool(exponent.has(sympy.log)) and any(
+        abs(number) > limits.EXPONENT for number in exponent.atoms(sympy.Rational)
+    )
 
 
 def _in_pairs(

@@ -56,6 +56,7 @@ class _Check:
                 stimuli.check_amplitude(name, self._inference)
             with self._report.collecting():
                 self._check_pulses(name)
+        self._warn_of_unused()
         wiring.check_completeness(self._structure, self._bindings, self._report)
         return Configuration(self._structure, self._bindings, self._facts, self._dependencies, self._units)
 
@@ -132,6 +133,20 @@ class _Check:
             remedy = "use `always`, `eventually` or `at` to say when it should hold"
             self._report.warn(Fault(statement.name.span, "instant", message, remedy))
         return facts
+
+    def _warn_of_unused(self) -> None:
+        """A misspelt `param` in a scenario, or a forgotten `into`, would otherwise just have no effect."""
+        used = {name for names in self._used.values() for name in names or ()}
+        for name, stimulus in self._bindings.stimuli.items():
+            if not stimulus.targets and f"{name}.amplitude" not in used:
+                remedy = "say which neurons it goes `into`, or use it in an equation"
+                self._report.warn(Fault(stimulus.span, "unused", f"stimulus {name} drives nothing", remedy))
+        for name, quantity in self._bindings.quantities.items():
+            if quantity.slot.kind != "state" and "." not in name and name != HORIZON and name not in used:
+                message = f"{quantity.slot.kind} {name} is never used"
+                self._report.warn(
+                    Fault(quantity.binding.span, "unused", message, "remove it, or check its name")
+                )
 
     def _check_pulses(self, name: str) -> None:
         if HORIZON not in self._facts:

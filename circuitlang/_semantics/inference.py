@@ -108,6 +108,9 @@ class ArithmeticInference:
             return replace(facts, value=constants.fold(node, values))
         if isinstance(node, tree.Power) and parts[1].value is not None:
             return replace(facts, size=facts.size * max(1, math.ceil(abs(parts[1].value))))
+        if isinstance(node, tree.Call) and len(parts) > 1:
+            # Written out, `min` and `max` repeat their operands.
+            return replace(facts, size=facts.size * len(parts))
         return facts
 
     def _dimension(self, node: tree.Operation, parts: Sequence[Facts]) -> Dimension | None:

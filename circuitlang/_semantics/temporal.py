@@ -121,8 +121,7 @@ class Inference(ArithmeticInference):
 
 
 def _trailing_temporal(node: tree.Expression) -> tree.Temporal | None:
-    """The temporal operator at the end of `node` whose reach no bracket marks."""
+    """The temporal operator at the end of `node` that no bracket closes."""
     while isinstance(node, tree.Logic):
         node = node.operands[-1]
-    is_open = isinstance(node, tree.Temporal) and not isinstance(node.operand, tree.Group)
-    return node if isinstance(node, tree.Temporal) and is_open else None
+    return node if isinstance(node, tree.Temporal) else None

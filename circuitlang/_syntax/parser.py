@@ -15,6 +15,7 @@ from circuitlang._syntax.source import Source, Span
 from circuitlang._syntax.syntax_errors import explain
 
 _ASSIGNMENT = re.compile(r"[\w.*]+(\s*(--|->)\s*\w+\.\w+)?\s*(['=~]|\bin\s*\[)")
+_WORD_CHARACTER = re.compile(r"[A-Za-z0-9_]")
 
 
 def parse(source: Source) -> list[tree.Statement]:
@@ -79,7 +80,7 @@ def _parse(span: Span, code: str, rule: str) -> Any:
     try:
         for token in parser.iter_parse():
             start, end = token.start_pos or 0, token.end_pos or 0
-            if token.isalpha() and (text[end : end + 1].isalnum() or text[end : end + 1] == "_"):
+            if token.isalpha() and _WORD_CHARACTER.match(text, end):
                 # A keyword has matched the first letters of a longer word.
                 raise explain(span, code, span.start + start, rule, ())
             token.value = Span(span.source, span.start + start, span.start + end)

@@ -42,7 +42,7 @@ _HABITS = {
     "³": "write powers with `^`",
     "±": "write a range: `in [LOW, HIGH]`",
 }
-_WORD_OR_SIGN = re.compile(r"[²³]|[\w.]+|\*\*|&&|\|\||=>|//|->|--|[<>=!]=|.", re.DOTALL)
+_WORD_OR_SIGN = re.compile(r"[²³]|(?:[^\W²³]|\.)+|\*\*|&&|\|\||=>|//|->|--|[<>=!]=|.", re.DOTALL)
 _DERIVATIVE = re.compile(r"d(\w+) */ *dt\b")
 _OPERATORS = {"+", "-", "*", "/", "^", "RELATION", "UNIT", "and", "or", "implies", "at"}
 
@@ -74,6 +74,8 @@ def explain(statement: Span, code: str, offset: int, rule: str, expected: Collec
         found == "," and re.fullmatch(r"\d,\d", code[offset - 1 : offset + 2])
     ):
         remedy = "write numbers with a decimal point, and without separators"
+    elif after_value and re.match(r"\w+ *=", code[offset : statement.stop]):
+        remedy = "separate attributes with commas, and statements with line breaks"
     elif after_value and (found == "(" or found[:1].isalnum()) and keyword != "stimulus":
         remedy = "a product needs `*`, and a unit can only follow a number"
     elif rule == "statement" and keyword in _FORMS:
