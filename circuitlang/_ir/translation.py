@@ -11,7 +11,7 @@ import sympy
 from circuitlang._ir import functions
 from circuitlang._ir.system import DisplayUnit, Guard, Integral, Sample, Term
 from circuitlang._semantics import constants, units
-from circuitlang._semantics.model import HORIZON, Configuration, Facts
+from circuitlang._semantics.model import Configuration, Facts
 from circuitlang._semantics.scope import Scope
 from circuitlang._semantics.temporal import Inference
 from circuitlang._syntax import limits, tree
@@ -103,7 +103,7 @@ class Translator(ABC):
             return DisplayUnit(facts.unit.text, facts.unit.scale) if facts.unit else DisplayUnit()
         if unit := facts.unit or written.get(dimension):
             return DisplayUnit(unit.text, unit.scale)
-        time, integrand = self.configuration.facts[HORIZON].unit, written.get(dimension / units.TIME)
+        time, integrand = written.get(units.TIME), written.get(dimension / units.TIME)
         if time and integrand and time.text.isalpha():
             return DisplayUnit(f"{integrand.text}*{time.text}", integrand.scale * time.scale)
         return DisplayUnit(dimension.symbol)

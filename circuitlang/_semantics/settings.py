@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 from circuitlang._errors import ModelError, UsageError, did_you_mean
@@ -50,7 +51,8 @@ def configure(model: CheckedModel, scenario: str | None, settings: Mapping[str, 
         report.raise_errors()
     except ModelError as error:
         raise UsageError(_describe(error)) from None
-    return configuration
+    # Results keep the file's units, also where a setting has replaced every mention of one.
+    return replace(configuration, units={**configuration.units, **base.units})
 
 
 def check_ablated(model: CheckedModel, ablated: Iterable[str]) -> frozenset[str]:
