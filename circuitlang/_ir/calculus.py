@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import sympy
 
+from circuitlang._ir.functions import stabilised
 from circuitlang._ir.system import System
 
 SparseMatrix = dict[tuple[int, int], sympy.Expr]
@@ -27,6 +28,7 @@ def _jacobian(system: System, variables: Sequence[sympy.Symbol], through_definit
     known: dict[sympy.Expr, _Gradient] = {v: {column: [sympy.S.One]} for column, v in enumerate(variables)}
 
     def gradient(expression: sympy.Expr) -> _Gradient:
+        expression = stabilised(expression)
         if expression not in known:
             terms: _Gradient = defaultdict(list)
             for position, argument in enumerate(expression.args):

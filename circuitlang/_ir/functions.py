@@ -61,6 +61,16 @@ def minimum(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     return -maximum(-a, -b)
 
 
+def stabilised(expression: sympy.Expr) -> sympy.Expr:
+    """A power (a + b exp(u))^-n as one of `sigmoid`, which cannot overflow; anything else as it is."""
+    if expression.is_Pow and expression.exp.is_Integer and expression.exp < 0 and expression.base.is_Add:
+        a, varying = expression.base.as_coeff_Add()
+        b, growth = varying.as_coeff_Mul()
+        if isinstance(growth, sympy.exp) and a * b > 0:
+            return (sigmoid(-growth.args[0] - sympy.log(b / a)) / a) ** -expression.exp
+    return expression
+
+
 def in_standard_functions(expression: sympy.Expr) -> sympy.Expr:
     """The same expression in SymPy's own functions, for comparing and for numerical references."""
     x = sympy.Dummy("x", real=True)

@@ -1,0 +1,28 @@
+"""From a system to a problem that the engine can run."""
+
+from collections.abc import Sequence
+
+from circuitlang._codegen.backends import load_problem
+from circuitlang._codegen.planning import plan_system
+from circuitlang._errors import UsageError
+from circuitlang._ir.system import System
+from circuitlang._runtime.problem import Problem
+
+
+def prepare(
+    system: System,
+    backend: str,
+    properties: Sequence[str] = (),
+    observables: Sequence[str] = (),
+    rigorous: bool = True,
+) -> Problem:
+    return load_problem(plan_system(system, properties, observables, rigorous), backend)
+
+
+def require_bounded(system: System) -> None:
+    for quantity in system.uncertain:
+        if quantity.low.is_infinite or quantity.high.is_infinite:
+            raise UsageError(
+                f"{quantity.name} has a distribution without limits, and no tube covers an infinite range; "
+                "give it both limits, or a range"
+            )

@@ -1,0 +1,24 @@
+"""One trajectory of a system."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from circuitlang._analysis.preparation import prepare
+from circuitlang._errors import AnalysisError
+from circuitlang._ir.system import System
+from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.simulation import SimulationFailure, Trace, simulate
+
+
+def simulate_system(
+    system: System, times: Sequence[Fraction] | None, backend: str, control: Control
+) -> Trace:
+    problem = prepare(system, backend, observables=list(system.observables), rigorous=False)
+    try:
+        return simulate(problem, times, control)
+    except SimulationFailure as failure:
+        raise AnalysisError(f"the simulation cannot go on: {failure}") from None
+    except OutOfTime:
+        raise AnalysisError(
+            "the time ran out before the simulation ended; allow more with --timeout"
+        ) from None

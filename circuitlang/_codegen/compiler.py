@@ -1,0 +1,87 @@
+"""The system's C compiler, and the libraries that it builds."""
+
+import ctypes
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+
+from circuitlang._codegen.cache import cached_file, digest, package_digest
+from circuitlang._codegen.native_runtime import runtime_header, runtime_source
+
+# Fusing a * b + c only removes a rounding, which every error bound allows. Reordering would not do.
+_FLAGS = ("-std=gnu11", "-fPIC", "-fno-fast-math", "-fno-math-errno", "-ffp-contract=fast", "-w")
+_LONG_SOURCE = 100_000
+
+
+class BuildError(Exception):
+    """Native code cannot be built or loaded here."""
+
+
+def compiler_command() -> tuple[str, ...]:
+    named = os.environ.get("CC")
+    for words in [shlex.split(named)] if named else [["cc"], ["gcc"], ["clang"]]:
+        if words and (path := shutil.which(words[0])):
+            return (path, *words[1:])
+    raise BuildError(f"the C compiler CC={named} was not found" if named else "no C compiler was found")
+
+
+def load_library(source: str) -> ctypes.CDLL:
+    """The runtime together with a model's programs."""
+    command = compiler_command()
+
+    def build(target: Path) -> None:
+        level = "-O1" if len(source) > _LONG_SOURCE else "-O2"
+        _compile(
+            command, runtime_header() + source, target, level, "-shared", str(runtime_object(command)), "-lm"
+        )
+
+    key = digest(_machine(command), source)
+    try:
+        try:
+            return ctypes.CDLL(str(cached_file(key, ".so", build)))
+        except OSError:
+            # The cache may be on a disk that forbids running code, or be emptied this very moment.
+            return ctypes.CDLL(str(cached_file(key, ".so", build, use_shared=False)))
+    except OSError as error:
+        raise BuildError(str(error)) from error
+
+
+def runtime_object(command: tuple[str, ...]) -> Path:
+    try:
+        return cached_file(
+            _machine(command), ".o", lambda target: _compile(command, runtime_source(), target, "-O2", "-c")
+        )
+    except OSError as error:
+        raise BuildError(str(error)) from error
+
+
+def _compile(command: tuple[str, ...], source: str, target: Path, *options: str) -> None:
+    path = target.with_suffix(".c")
+    path.write_text(source)
+    for tuning in (["-march=native"], []):
+        arguments = [*command, str(path), *options, *tuning, *_FLAGS, "-o", str(target)]
+        run = subprocess.run(arguments, capture_output=True, text=True, errors="replace", check=False)
+        if run.returncode == 0 and target.exists():
+            return
+    errors = [line for line in run.stderr.splitlines() if "error" in line]
+    raise BuildError(f"{Path(command[0]).name} failed" + (f": {errors[0]}" if errors else ""))
+
+
+@cache
+def _machine(command: tuple[str, ...]) -> str:
+    """All but the source that a build depends on. A home folder may be shared by different processors."""
+    try:
+        with open("/proc/cpuinfo") as file:
+            features = next(
+                (line for line in file if line.startswith(("flags", "Features"))), platform.node()
+            )
+    except OSError:
+        features = platform.node()
+    status = os.stat(command[0])
+    return digest(
+        package_digest(), *command, f"{status.st_size} {status.st_mtime_ns}", platform.machine(), features
+    )

@@ -1,0 +1,208 @@
+"""SymPy expressions as one graph of sums, products and functions, with each distinct node stored once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from typing import Any, NamedTuple
+
+import sympy
+
+from circuitlang._errors import AnalysisError
+from circuitlang._ir.functions import absolute, sigmoid, stabilised
+from circuitlang._ir.system import Guard
+from circuitlang._runtime.reals import REAL_FUNCTIONS
+
+_IRRATIONALS = {sympy.pi: "3.14159265358979323846264338327950", sympy.E: "2.71828182845904523536028747135266"}
+_CHECKS = {"positive": "log", "nonnegative": "sqrt", "nonzero": "reciprocal"}
+_LARGEST_EXACT = 2000
+"""Bits in a weight that is raised to a power."""
+
+
+class Node(NamedTuple):
+    """`input` has the detail (group, index), `constant` its two ends, `sum` the offset and the weights,
+    and `apply` the function's name.
+    """
+
+    kind: str
+    operands: tuple[int, ...] = ()
+    detail: Any = None
+
+
+@dataclass(frozen=True)
+class Linear:
+    """offset + the sum of weight * node. Sums stay open in this form, so that their terms cancel exactly."""
+
+    offset: Fraction
+    weights: Mapping[int, Fraction]
+
+    @staticmethod
+    def of(node: int, weight: Fraction = Fraction(1)) -> Linear:
+        return Linear(Fraction(0), {node: weight} if weight else {})
+
+    @staticmethod
+    def total(parts: Iterable[Linear]) -> Linear:
+        offset, weights = Fraction(0), dict[int, Fraction]()
+        for part in parts:
+            offset += part.offset
+            for node, weight in part.weights.items():
+                weights[node] = weights[node] + weight if node in weights else weight
+        return Linear(offset, {node: weight for node, weight in weights.items() if weight})
+
+    def times(self, factor: Fraction | int) -> Linear:
+        if factor == 1:
+            return self
+        return Linear(
+            self.offset * factor, {n: w * factor for n, w in self.weights.items()} if factor else {}
+        )
+
+
+def number(value: Fraction | int) -> Linear:
+    return Linear(Fraction(value), {})
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.static: list[bool] = []
+        """For each node, whether it stays the same along a trajectory."""
+        self._places: dict[Node, int] = {}
+        self._known: dict[sympy.Expr, Linear] = {}
+
+    def add(self, node: Node, static: bool | None = None) -> int:
+        place = self._places.setdefault(node, len(self.nodes))
+        if place == len(self.nodes):
+            self.nodes.append(node)
+            self.static.append(all(self.static[o] for o in node.operands) if static is None else static)
+        return place
+
+    def input(self, group: str, index: int, static: bool = False) -> Linear:
+        return Linear.of(self.add(Node("input", detail=(group, index)), static))
+
+    def constant(self, low: Fraction, high: Fraction) -> Linear:
+        return number(low) if low == high else Linear.of(self.add(Node("constant", detail=(low, high))))
+
+    def bind(self, symbol: sympy.Symbol, value: Linear) -> None:
+        self._known[symbol] = value
+
+    def close(self, form: Linear) -> int:
+        """The node whose value is this form."""
+        if not form.weights:
+            return self.add(Node("constant", detail=(form.offset, form.offset)))
+        nodes = tuple(sorted(form.weights))
+        if not form.offset and len(nodes) == 1 and form.weights[nodes[0]] == 1:
+            return nodes[0]
+        return self.add(Node("sum", nodes, (form.offset, tuple(form.weights[node] for node in nodes))))
+
+    def check(self, guard: Guard) -> int:
+        """A node that is finite only where the guard holds."""
+        if guard.requirement == "nonzero":
+            inverse = stabilised(sympy.Pow(guard.argument, -1, evaluate=False))
+            if not inverse.is_Pow or inverse.base != guard.argument:
+                return self.close(self.convert(inverse))
+        return self.add(
+            Node("apply", (self.close(self.convert(guard.argument)),), _CHECKS[guard.requirement])
+        )
+
+    def guarded(self, value: Linear, guards: Iterable[Guard]) -> int:
+        """The value where all guards hold, and NaN elsewhere: a weight of zero still passes NaN on."""
+        node, checks = self.close(value), tuple(self.check(guard) for guard in guards)
+        if not checks:
+            return node
+        return self.add(
+            Node("sum", (node, *checks), (Fraction(0), (Fraction(1), *[Fraction(0)] * len(checks))))
+        )
+
+    def apply(self, function: str, argument: Linear) -> Linear:
+        return Linear.of(self.add(Node("apply", (self.close(argument),), function)))
+
+    def product(self, factors: Iterable[Linear]) -> Linear:
+        scale, varying = Fraction(1), []
+        for factor in factors:
+            if factor.weights:
+                varying.append(factor)
+            else:
+                scale *= factor.offset
+        if len(varying) <= 1:
+            return varying[0].times(scale) if varying else number(scale)
+        nodes = []
+        for factor in varying:
+            weight, node = self._factored(factor)
+            scale *= weight
+            nodes.append(node)
+        # Static factors come first, so that their product is computed once and not at every step.
+        nodes.sort(key=lambda node: (not self.static[node], node))
+        return Linear.of(reduce(lambda a, b: self.add(Node("product", (a, b))), nodes), scale)
+
+    def _factored(self, form: Linear) -> tuple[Fraction, int]:
+        if not form.offset and len(form.weights) == 1:
+            ((node, weight),) = form.weights.items()
+            return weight, node
+        return Fraction(1), self.close(form)
+
+    def power(self, base: Linear, exponent: int) -> Linear:
+        if exponent == 0:
+            return number(1)
+        weight, node = self._factored(base) if base.weights else (base.offset, None)
+        too_long = (
+            abs(exponent) * max(abs(weight.numerator), weight.denominator).bit_length() > _LARGEST_EXACT
+        )
+        if (too_long and abs(exponent) > 1) or not weight:
+            weight, node = Fraction(1), self.close(base)
+        if node is None:
+            return number(weight**exponent)
+        if self.nodes[node].detail == "exp":
+            argument = Linear.of(self.nodes[node].operands[0], Fraction(exponent))
+            return self.apply("exp", argument).times(weight**exponent)
+        if exponent < 0:
+            node = self.add(Node("apply", (node,), "reciprocal"))
+        result = node
+        for bit in bin(abs(exponent))[3:]:
+            result = self.add(Node("apply", (result,), "square"))
+            if bit == "1":
+                result = self.add(Node("product", (node, result)))
+        return Linear.of(result, weight**exponent)
+
+    def convert(self, expression: sympy.Expr) -> Linear:
+        known = self._known.get(expression)
+        if known is None:
+            known = self._known[expression] = self._convert(expression)
+        return known
+
+    def _convert(self, expression: sympy.Expr) -> Linear:
+        if expression.is_Rational:
+            return number(Fraction(expression.p, expression.q))
+        if expression in _IRRATIONALS:
+            low = Fraction(_IRRATIONALS[expression])
+            return self.constant(low, low + Fraction(1, 10**32))
+        if expression.is_Add:
+            return Linear.total(map(self.convert, expression.args))
+        if expression.is_Mul:
+            return self.product(map(self.convert, expression.args))
+        if expression.is_Pow:
+            safer = stabilised(expression)
+            return self._convert_power(*expression.args) if safer == expression else self.convert(safer)
+        name = type(expression).__name__
+        if name in _COMPOSED:
+            return self.convert(_COMPOSED[name](*expression.args))
+        if name in REAL_FUNCTIONS:
+            return self.apply(name, self.convert(expression.args[0]))
+        raise AnalysisError(f"cannot compute {expression}: it is not a real expression of the language")
+
+    def _convert_power(self, base: sympy.Expr, exponent: sympy.Expr) -> Linear:
+        value, power = self.convert(base), self.convert(exponent)
+        if not power.weights and power.offset.denominator <= 2:
+            root = value if power.offset.denominator == 1 else self.apply("sqrt", value)
+            return self.power(root, power.offset.numerator)
+        return self.apply("exp", self.product([power, self.apply("log", value)]))
+
+
+# SymPy rewrites some expressions into functions that the language does not have.
+_COMPOSED = {
+    "tan": lambda x: sympy.sin(x) * sympy.Pow(sympy.cos(x), -1),
+    "cot": lambda x: sympy.cos(x) * sympy.Pow(sympy.sin(x), -1),
+    "tanh": lambda x: 2 * sigmoid(2 * x) - 1,
+    "Abs": absolute,
+}

@@ -1,0 +1,152 @@
+"""The native back end: calls into a model's library, which run without the GIL."""
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from circuitlang._codegen.c_printer import print_c
+from circuitlang._codegen.compiler import load_library
+from circuitlang._codegen.program import Program
+from circuitlang._codegen.sparsity import factor_pattern
+from circuitlang._runtime.intervals import Interval
+from circuitlang._runtime.models import Models
+from circuitlang._runtime.numpy_kernels import lane_shape, powers_of
+from circuitlang._runtime.problem import Plan
+from circuitlang._runtime.rounding import Array
+from circuitlang._runtime.space import TIME_TERMS, Space
+
+_SIGNATURES = {
+    "run_values": "pppiiip",
+    "run_bounds": "pppiiipp",
+    "run_models": "pppiiipiippp",
+    "collocate": "ppppiiiiiddpppppp",
+    "compare": "iiiiipppppppp",
+}
+_TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "d": ctypes.c_double}
+
+
+class NativeKernels:
+    """See `Kernels`."""
+
+    def __init__(self, plan: Plan, programs: Mapping[str, Program]) -> None:
+        source, numbers = print_c(programs)
+        self._plan, self._programs, self._numbers = plan, programs, np.array([*numbers, 0.0])
+        self._library = load_library(source)
+        for name, signature in _SIGNATURES.items():
+            self._function(name).argtypes = [_TYPES[letter] for letter in signature]
+        count = len(plan.states)
+        self._pattern = _Record([count, len(plan.entries), *factor_pattern(count, plan.entries)])
+        self._stepping = [
+            self._address("field_values"),
+            self._address("jacobian_values"),
+            self._numbers.ctypes.data,
+        ]
+        rows, columns = np.array(plan.couplings, np.int32).reshape(-1, 2).T
+        shared = np.full(len(rows), -1, np.int32)
+        shared[list(plan.shared)] = np.arange(len(plan.shared))
+        row_starts = np.searchsorted(rows, np.arange(count + 1)).astype(np.int32)
+        self._couplings = [row_starts, np.ascontiguousarray(columns), shared]
+
+    def _function(self, name: str) -> Any:
+        return getattr(self._library, name)
+
+    def _address(self, name: str) -> int | None:
+        return ctypes.cast(self._function(name), ctypes.c_void_p).value
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        if self._function(name)(*(a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments)):
+            raise MemoryError
+
+    def _run(
+        self, arithmetic: str, program: str, groups: Sequence[Sequence[Array] | None], *more: Any
+    ) -> None:
+        """A group is a pair of arrays: values twice, lows and highs, or rests and terms."""
+        fields: list[Any] = []
+        for group in groups:
+            if group is None:
+                fields += [0] * 6
+            else:
+                first, second = map(_dense, group)
+                fields += [first, second, *first.shape, second.shape[3] if second.ndim == 5 else 1]
+        inputs, shape = _Record(fields), lane_shape([group[0] for group in groups if group is not None])
+        address, outputs = self._address(f"{program}_{arithmetic}"), self._programs[program].outputs
+        self._call(f"run_{arithmetic}", address, self._numbers, inputs.table, *shape, outputs, *more)
+
+    def _shape(self, program: str, arrays: Sequence[Array | None]) -> tuple[int, ...]:
+        return (*lane_shape(arrays), self._programs[program].outputs)
+
+    def values(self, program: str, groups: Sequence[Array | None]) -> Array:
+        results = np.empty(self._shape(program, groups))
+        self._run("values", program, [None if g is None else (g, g) for g in groups], results)
+        return results
+
+    def bounds(self, program: str, groups: Sequence[Interval | None]) -> Interval:
+        low, high = np.empty((2, *self._shape(program, [g and g.low for g in groups])))
+        self._run("bounds", program, [g and (g.low, g.high) for g in groups], low, high)
+        return Interval(low, high)
+
+    def _run_models(self, program: str, space: Space, groups: Sequence[Models | None], *results: Any) -> None:
+        details = _space_record(space).table, self._programs[program].slots, powers_of(groups)
+        self._run("models", program, [g and (g.rest, g.terms) for g in groups], *details, *results)
+
+    def models(self, program: str, space: Space, groups: Sequence[Models | None]) -> Models:
+        shape = self._shape(program, [g and g.rest for g in groups])
+        terms, rest = np.empty((*shape, powers_of(groups), space.size)), np.empty(shape)
+        self._run_models(program, space, groups, None, terms, rest)
+        return Models(terms, rest)
+
+    def summary(
+        self, program: str, space: Space, groups: Sequence[Models | None], basis: Array
+    ) -> tuple[Array, Array]:
+        shape = self._shape(program, [g and g.rest for g in groups])
+        centres, radii = np.empty((*shape, TIME_TERMS)), np.empty((*shape, TIME_TERMS + 1))
+        self._run_models(program, space, groups, _dense(basis), centres, radii)
+        return centres, radii
+
+    def collocate(
+        self, time: float, step: float, iterations: int, states: Array, coefficients: Array, gates: Array
+    ) -> tuple[Array, Array, Array]:
+        cells, points, count = states.shape
+        results = (
+            np.empty((cells, count, TIME_TERMS, points)),
+            np.empty(states.shape),
+            np.empty((3, cells, count)),
+        )
+        sizes = cells, points, coefficients.shape[-1], len(gates), iterations
+        inputs = _dense(states), _dense(coefficients), _dense(gates)
+        self._call("collocate", *self._stepping, self._pattern.table, *sizes, time, step, *inputs, *results)
+        return results
+
+    def compare(self, slopes: Interval, residual: Array, steps: Array, jumps: Array) -> tuple[Array, Array]:
+        during, after = np.empty((2, *residual.shape))
+        sizes = *residual.shape, len(self._plan.couplings), slopes.low.shape[-1]
+        inputs = map(_dense, (slopes.low, slopes.high, residual, steps, jumps))
+        couplings = _Record(self._couplings)
+        self._call("compare", *sizes, couplings.table, *inputs, during, after)
+        return during, after
+
+
+class _Record:
+    """A C struct of 64-bit integers and pointers, which keeps the arrays that it points to alive."""
+
+    def __init__(self, fields: Sequence[Any]) -> None:
+        self._fields = fields
+        self.table = np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], np.int64)
+
+
+def _dense(array: Array) -> Array:
+    return np.ascontiguousarray(array, np.float64)
+
+
+@cache
+def _space_record(space: Space) -> _Record:
+    """For each monomial, the pairs of monomials whose product it is."""
+    targets = np.concatenate(space.products)
+    pairs = np.array([(a, b) for a, row in enumerate(space.products) for b in range(len(row))], np.int32)
+    order = np.argsort(targets, kind="stable")
+    starts = np.searchsorted(targets[order], np.arange(space.size + 1))
+    tables = [np.ascontiguousarray(table, np.int32) for table in (space.starts, starts, pairs[order])]
+    return _Record([space.size, space.degree, space.order, *tables])

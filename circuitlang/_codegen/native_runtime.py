@@ -1,0 +1,72 @@
+"""The source of the C runtime, which is the same for every model and is built once."""
+
+import itertools
+from collections.abc import Callable
+
+from circuitlang._codegen.templates import render
+from circuitlang._codegen.tracing import Traced, spelled
+from circuitlang._runtime import comparison
+from circuitlang._runtime.collocation import RADAU
+from circuitlang._runtime.intervals import Interval
+from circuitlang._runtime.reals import REAL_FUNCTIONS
+from circuitlang._runtime.rounding import EPSILON, TINY
+from circuitlang._runtime.series import MAX_ORDER, SERIES, SLOPES
+from circuitlang._runtime.space import TIME_TERMS
+
+
+def runtime_header() -> str:
+    return render(
+        "native/runtime.h.j2",
+        functions=list(REAL_FUNCTIONS),
+        time_terms=TIME_TERMS,
+        epsilon=EPSILON,
+        tiny=TINY,
+    )
+
+
+def runtime_source() -> str:
+    operations = {
+        "plus(interval a, interval b)": _operation(lambda a, b, _: a + b),
+        "times(interval a, interval b)": _operation(lambda a, b, _: a * b),
+        "shifted(interval a, lanes c)": _operation(lambda a, _, c: a + c),
+        "scaled(interval a, lanes c)": _operation(lambda a, _, c: a * c),
+        "squared(interval a)": _operation(lambda a, *_: a.square()),
+        "widened(interval a, lanes c)": _operation(lambda a, _, c: a.widened(c)),
+    }
+    return runtime_header() + render(
+        "native/runtime.c.j2",
+        operations=operations,
+        values={name: _value_function(name) for name in REAL_FUNCTIONS},
+        series={name: _series_function(name) for name in SERIES},
+        slopes=SLOPES,
+        max_order=MAX_ORDER,
+        radau=RADAU,
+        comparison=comparison,
+    )
+
+
+def _interval(name: str, lines: list[str]) -> Interval:
+    return Interval(Traced(f"{name}.low", lines), Traced(f"{name}.high", lines))
+
+
+def _literal(value: Interval) -> str:
+    return f"(interval){{{spelled(value.low)}, {spelled(value.high)}}}"
+
+
+def _operation(operation: Callable[[Interval, Interval, Traced], Interval]) -> list[str]:
+    lines: list[str] = []
+    result = operation(_interval("a", lines), _interval("b", lines), Traced("c", lines))
+    return [*lines, f"return {_literal(result)};"]
+
+
+def _value_function(name: str) -> list[str]:
+    lines: list[str] = []
+    result = REAL_FUNCTIONS[name](Traced("x", lines))
+    return [*lines, f"return {spelled(result)};"]
+
+
+def _series_function(name: str) -> list[str]:
+    lines: list[str] = []
+    for k, term in enumerate(itertools.islice(SERIES[name](_interval("x", lines)), MAX_ORDER + 2)):
+        lines += [f"terms[{k}] = {_literal(term)};", f"if (order == {k}) return;"]
+    return lines

@@ -1,0 +1,96 @@
+"""Which times a property looks at, and what a tube says about it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from circuitlang._runtime.formula import Always, Eventually, Formula, Positive, lookahead, operands_of
+from circuitlang._runtime.grid import Schedule
+from circuitlang._runtime.models import Models, envelope
+from circuitlang._runtime.monitor import HOLDS, OPEN, Signal, judge
+from circuitlang._runtime.problem import Claim, Plan, Reading
+from circuitlang._runtime.readings import Reader
+from circuitlang._runtime.rounding import Array
+from circuitlang._runtime.space import Space
+
+
+def measure_times(plan: Plan, reading: Reading) -> set[Fraction]:
+    times = set()
+    for measure in (plan.measures[index] for index in reading.measures):
+        times.add(measure.start)
+        if measure.stop is not None:
+            times |= {measure.stop, min(measure.stop, measure.start + (measure.grace or 0))}
+    return times
+
+
+def claim_times(plan: Plan, claim: Claim) -> set[Fraction]:
+    """The last is how far a tube must reach to prove the claim. It is past 0, so that the start is checked."""
+    windows = _window_ends(claim.formula, Fraction(0), Fraction(0), plan.horizon)
+    times = windows | measure_times(plan, claim.margins)
+    return times if max(times) else {plan.horizon / 2**20}
+
+
+def schedule_for(plan: Plan, claims: list[Claim]) -> Schedule:
+    times = set().union(*(claim_times(plan, claim) for claim in claims))
+    return Schedule(plan, max(times), times)
+
+
+def _window_ends(formula: Formula, first: Fraction, last: Fraction, horizon: Fraction) -> set[Fraction]:
+    if isinstance(formula, Always | Eventually):
+        first += formula.start
+        last = horizon - lookahead(formula.operand) if formula.stop is None else last + formula.stop
+    return {first, last}.union(*(_window_ends(part, first, last, horizon) for part in operands_of(formula)))
+
+
+def _first_time(formula: Formula) -> Fraction:
+    if isinstance(formula, Positive):
+        return Fraction(0)
+    return (
+        formula.start
+        if isinstance(formula, Always | Eventually)
+        else min(map(_first_time, operands_of(formula)))
+    )
+
+
+@dataclass(frozen=True)
+class Margins:
+    """A claim's margins on a tube, between the first and last times that its formula looks at."""
+
+    formula: Formula
+    horizon: Fraction
+    space: Space
+    times: list[Fraction]
+    steps: Models
+    end: Models
+    complete: Array
+    """[cells]: whether the solution is known to exist for as long as the claim needs."""
+
+    @staticmethod
+    def on(reader: Reader, claim: Claim) -> "Margins":
+        tube, plan = reader.tube, reader.tube.problem.plan
+        grid, formula = tube.grid, claim.formula
+        first = grid.node_at(_first_time(formula))
+        last = grid.node_at(max(_window_ends(formula, Fraction(0), Fraction(0), plan.horizon)))
+        return Margins(
+            formula,
+            plan.horizon,
+            tube.space,
+            [grid.exact_time(node) for node in range(first, last + 1)],
+            reader.over_steps(claim.margins, slice(first, last)),
+            reader.at_nodes(claim.margins, [last]),
+            tube.valid_nodes() > grid.node_at(max(claim_times(plan, claim))),
+        )
+
+    def verdicts(self) -> Array:
+        """[cells] of HOLDS, FAILS or OPEN."""
+        signal = Signal(
+            self.times, envelope(self.space, self.steps), envelope(self.space, self.end)[0, ..., 0]
+        )
+        verdicts = judge(self.formula, signal, self.horizon)
+        return np.where((verdicts == HOLDS) & ~self.complete, OPEN, verdicts)
+
+    def snapshots(self) -> Models:
+        """At the middle of each step and at the last time."""
+        terms = np.concatenate([self.steps.terms[..., :1, :], self.end.terms])
+        return Models(terms, np.concatenate([self.steps.rest, self.end.rest]))

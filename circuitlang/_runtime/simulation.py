@@ -1,0 +1,54 @@
+"""One trajectory, at the nominal values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from circuitlang._runtime.cells import Cells
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.failures import explain_failure
+from circuitlang._runtime.outputs import even_times, number_names, output_schedule, signal_names
+from circuitlang._runtime.problem import Problem
+from circuitlang._runtime.readings import Reader
+from circuitlang._runtime.rounding import Array
+from circuitlang._runtime.survey import POINTS
+from circuitlang._runtime.tube import trace_cells
+
+_TOLERANCE = 1e-8
+"""Of the polynomial within a step. At the ends of steps, where values are read, the error is far smaller."""
+_SAMPLES = 600
+
+
+class SimulationFailure(Exception):
+    """The trajectory does not reach the last time asked for."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    t: Array
+    values: dict[str, Array]
+    measures: dict[str, float]
+
+
+def simulate(problem: Problem, times: Sequence[Fraction] | None, control: Control) -> Trace:
+    plan = problem.plan
+    times = times or even_times(plan, _SAMPLES)
+    schedule = output_schedule(plan, max(times) or plan.horizon / 2**20, times)
+    point = np.array([[axis.nominal for axis in plan.axes]])
+    with np.errstate(all="ignore"):
+        trace = trace_cells(problem, POINTS, Cells.between(point, point), schedule, _TOLERANCE, control)
+        if failure := explain_failure(trace, 0):
+            raise SimulationFailure(failure)
+        reader, nodes = Reader(trace), np.array([trace.grid.node_at(time) for time in times])
+        values = dict(zip(plan.states, trace.nodes.terms[nodes, 0, :, 0, 0].T, strict=True))
+        for name in signal_names(plan)[len(plan.states) :]:
+            values[name] = _centres(reader, name, nodes)
+        measures = {name: float(_centres(reader, name, nodes[:1])[0]) for name in number_names(plan)}
+    return Trace(np.array([float(time) for time in times]), values, measures)
+
+
+def _centres(reader: Reader, name: str, nodes: Array) -> Array:
+    models = reader.at_nodes(reader.tube.problem.plan.observables[name], nodes)
+    return np.where(np.isfinite(models.rest), models.terms[..., 0, 0], np.nan)[:, 0, 0]

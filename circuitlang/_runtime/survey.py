@@ -1,0 +1,112 @@
+"""Tubes for many cells: the choice of degree and error bound, batches and threads."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from circuitlang._runtime.cells import Cells, constant_axes
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.grid import Schedule
+from circuitlang._runtime.problem import Problem
+from circuitlang._runtime.rounding import Array
+from circuitlang._runtime.space import TIME_TERMS, Space, space_of
+from circuitlang._runtime.tube import Tube, prove_tube, trace_cells
+
+MAX_LEVEL = 8
+POINTS = space_of(0, 0)
+_MAX_DEGREE = 6
+_MAX_PRODUCTS = 130
+"""Of monomials in one multiplication. The degree is the highest that stays within it."""
+_NUMBERS_PER_STEP = 40_000
+"""In a batch: enough to hide the cost of Python's loop over the steps."""
+_NUMBERS_PER_BATCH = 3_000_000
+_MAX_FRAME_STATES = 400
+
+Findings: TypeAlias = dict[str, Array]
+"""Arrays with one row a cell."""
+
+
+def tolerance_at(level: int) -> float:
+    """The relative error allowed in one time step."""
+    return 10.0 ** -(4 + level)
+
+
+def degree_for(variables: int) -> int:
+    fitting = [d for d in range(2, _MAX_DEGREE + 1) if math.comb(2 * variables + d, d) <= _MAX_PRODUCTS]
+    return max(fitting, default=2 if variables <= 12 else 1)
+
+
+class Survey:
+    """Results do not depend on the number of threads: batches are cut the same way for any."""
+
+    def __init__(self, problem: Problem, schedule: Schedule, control: Control) -> None:
+        self.problem, self.schedule, self.control = problem, schedule, control
+        variables = len(constant_axes(problem.plan.axes))
+        self.space = space_of(variables, degree_for(variables))
+        self.work = 0
+        """The number of polynomial coefficients computed, a measure of time that is the same on every machine."""
+        self._steps = 50.0
+        self._use_frame: bool | None = None
+
+    def run(
+        self, cells: Cells, space: Space, examine: Callable[[Tube], Findings], prove: bool = True
+    ) -> Findings:
+        """What `examine` finds on the tube of each cell, or without `prove` on its approximation."""
+        if prove and self._use_frame is None:
+            self._use_frame = self._needs_frame()
+
+        def run_batch(rows: Array) -> tuple[Findings, int]:
+            batch = cells[rows]
+            with np.errstate(all="ignore"):
+                tube = self._trace(batch, space)
+                if prove:
+                    tube = prove_tube(tube, batch, bool(self._use_frame), self.control)
+                return examine(tube), len(tube.grid)
+
+        batches = self._batches(cells, space)
+        outcomes = self.control.map(run_batch, batches)
+        for rows, (_, steps) in zip(batches, outcomes, strict=True):
+            self.work += max(len(rows) * self._numbers(space), _NUMBERS_PER_STEP // 16) * steps
+            self._steps = steps / 10 ** (cells.level[rows[0]] / TIME_TERMS)
+        order = np.argsort(np.concatenate(batches))
+        return {key: np.concatenate([found[key] for found, _ in outcomes])[order] for key in outcomes[0][0]}
+
+    def _trace(self, cells: Cells, space: Space) -> Tube:
+        return trace_cells(
+            self.problem, space, cells, self.schedule, tolerance_at(cells.level[0]), self.control
+        )
+
+    def _numbers(self, space: Space) -> int:
+        return len(self.problem.plan.states) * TIME_TERMS * space.size
+
+    def _batches(self, cells: Cells, space: Space) -> list[Array]:
+        batches = []
+        for level in np.unique(cells.level):
+            rows = np.flatnonzero(cells.level == level)
+            steps = max(self._steps * 10 ** (level / TIME_TERMS), len(self.schedule.lengths))
+            numbers = max(
+                self._numbers(space), 2 * len(self.problem.plan.states) ** 2 * bool(self._use_frame)
+            )
+            size = max(1, int(min(_NUMBERS_PER_STEP, _NUMBERS_PER_BATCH / steps) // numbers))
+            size -= size % 8 if size > 8 else 0
+            batches += [rows[start : start + size] for start in range(0, len(rows), size)]
+        return batches
+
+    def _needs_frame(self) -> bool:
+        """Whether the moving frame is worth its cost, judged on the centre of the ranges."""
+        axes = self.problem.plan.axes
+        if len(self.problem.plan.states) > _MAX_FRAME_STATES:
+            return False
+        centre = Cells.at(Cells.whole(axes).points(axes), level=1)
+        with np.errstate(all="ignore"):
+            trace = self._trace(centre, POINTS)
+            plain, framed = (
+                (
+                    prove_tube(trace, centre, frame, self.control).states.rest / trace.approximation.scales
+                ).max()
+                for frame in (False, True)
+            )
+        self._steps = len(trace.grid) / 10 ** (1 / TIME_TERMS)
+        return not plain < 10 * framed

@@ -1,0 +1,133 @@
+"""Reachtubes: an approximation P(t, q), and a proof of how far the true solutions can be from it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from circuitlang._runtime.approximation import Approximation, approximate
+from circuitlang._runtime.cells import Cells
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.frame import Frame
+from circuitlang._runtime.grid import Grid, Schedule
+from circuitlang._runtime.intervals import Interval
+from circuitlang._runtime.models import Models, hull, polynomial_range, row_sums
+from circuitlang._runtime.problem import Problem
+from circuitlang._runtime.rounding import Array, inflate, require_default_rounding
+from circuitlang._runtime.space import TIME_TERMS, TO_BERNSTEIN, TO_CHEBYSHEV, Space
+
+_GUESSES = 5
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Tube:
+    problem: Problem
+    space: Space
+    approximation: Approximation
+    coefficients: Models
+    states: Models
+    """For each step. Its rest is the error bound, and NaN from the first step that has none."""
+    nodes: Models
+    """The same at each node, where the bound is tighter."""
+    time_share: Array = None
+    """[cells]: how much of the residual comes from the time steps and not from the cell's width."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.approximation.grid
+
+    def valid_nodes(self) -> Array:
+        """[cells]: the number of nodes, from the first on, up to which the tube holds."""
+        return np.isfinite(row_sums(self.nodes.rest)).sum(axis=0)
+
+
+def trace_cells(
+    problem: Problem, space: Space, cells: Cells, schedule: Schedule, tolerance: float, control: Control
+) -> Tube:
+    """The approximation alone, as a tube that claims no error. It proves nothing."""
+    count = len(problem.plan.states)
+    coordinates = cells.coordinate_models(problem.plan.axes, space)
+    setup = problem.kernels.models("setup", space, [None] * 4 + [coordinates])
+    approximation = approximate(problem, space, coordinates, schedule, tolerance, control)
+    states = Models(approximation.terms, 0 * approximation.terms[..., 0, 0])
+    ends, initial = states.at_end(), setup[:, :, :count]
+    nodes = Models(np.concatenate([initial.terms, ends.terms]), np.concatenate([initial.rest, ends.rest]))
+    return Tube(problem, space, approximation, setup[:, :, count:], states, nodes)
+
+
+def prove_tube(trace: Tube, cells: Cells, use_frame: bool, control: Control) -> Tube:
+    """Bound the error of a trace: guess a bound, and check that the differential inequality stays inside."""
+    require_default_rounding()
+    problem, grid = trace.problem, trace.grid
+    residual, time_share = _residual_bound(trace)
+    ranges, jumps = _ranges_and_jumps(trace)
+    coefficients = _coefficient_ranges(trace, cells)
+    times, gates = grid.time_ranges(slice(-1), slice(1, None)), grid.gates(slice(-1))
+    frame = None
+    guess = 0.05 * (ranges.high - ranges.low) + 1e-9 * ranges.magnitude()
+    during, after = np.full_like(residual, np.nan), np.full_like(residual, np.nan)
+    for _ in range(_GUESSES):
+        groups = [ranges.widened(guess), times, coefficients, gates, None]
+        slopes = problem.kernels.bounds("slopes", groups)
+        defined = problem.kernels.bounds("guards", groups).is_finite().all(axis=-1)
+        bounds = [problem.kernels.compare(slopes, residual, grid.steps, jumps)]
+        if use_frame:
+            frame = frame or Frame(problem.plan, slopes, grid.steps, trace.approximation.scales, control)
+            bounds.append(frame.bound(slopes, residual, jumps))
+        # Each bound holds for as long as the solution stays within the guess, so either may show that it does.
+        errors = [
+            _until_first_gap(bound, np.isfinite(row_sums(bound[0] + bound[1])) & defined) for bound in bounds
+        ]
+        best = np.fmin(errors[0][0], errors[-1][0]), np.fmin(errors[0][1], errors[-1][1])
+        proved = _until_first_gap(best, (best[0] < guess).all(axis=-1))
+        during, after = np.fmin(during, proved[0]), np.fmin(after, proved[1])
+        # A wider guess can only help where the bound is still finite and of a size worth having.
+        worthwhile = (best[0] < 10 * trace.approximation.scales).all(axis=-1)
+        if not (worthwhile & np.isnan(during[..., 0])).any():
+            break
+        guess = np.fmax(guess, 1.5 * best[0])
+    node_errors = np.concatenate([trace.nodes.rest[:1], inflate(trace.nodes.rest[1:] + after, 1)])
+    states, nodes = Models(trace.states.terms, during), Models(trace.nodes.terms, node_errors)
+    return replace(trace, states=states, nodes=nodes, time_share=time_share)
+
+
+def _until_first_gap(bounds: tuple[Array, Array], good: Array) -> tuple[Array, Array]:
+    good = np.logical_and.accumulate(good, axis=0)[..., None]
+    return np.where(good, bounds[0], np.nan), np.where(good, bounds[1], np.nan)
+
+
+def _residual_bound(trace: Tube) -> tuple[Array, Array]:
+    """Of |f(P) - P'| over each whole step and cell, and the share of it that the cell's centre has too."""
+    grid, space = trace.grid, trace.space
+    groups = [
+        trace.states,
+        grid.time_models(space, _ALL),
+        trace.coefficients,
+        Models.of_ranges(space, grid.gates(slice(-1))),
+        Models.of_ranges(space, grid.step_lengths(_ALL).reciprocal() * 2.0),
+    ]
+    # Collocation leaves a residual that oscillates over the step, which Chebyshev's basis bounds well.
+    centres, radii = trace.problem.kernels.summary("residual", space, groups, TO_CHEBYSHEV)
+    at_centre = row_sums(abs(centres))
+    bound = inflate(at_centre + row_sums(radii), 2 * TIME_TERMS)
+    weights = np.where(np.isfinite(bound), grid.steps[:, None, None] / trace.approximation.scales, np.nan)
+    part, whole = (np.nansum(size * weights, axis=(0, 2)) for size in (at_centre, bound))
+    return bound, part / (whole + 1e-300)
+
+
+def _ranges_and_jumps(trace: Tube) -> tuple[Interval, Array]:
+    """The range of P on each step, and a bound on what the error gains where the step starts."""
+    groups = [trace.states, None, None, None, None]
+    centres, radii = trace.problem.kernels.summary("states", trace.space, groups, TO_BERNSTEIN)
+    ranges = hull(Interval.around(centres, radii[..., :-1])).widened(radii[..., -1])
+    starts, ends = trace.states.in_basis(TO_BERNSTEIN[:1]), trace.nodes[:-1]
+    gap = row_sums(abs(starts.terms - ends.terms)[..., 0, :])
+    return ranges, inflate(gap + starts.rest + ends.rest, trace.space.size + 3)
+
+
+def _coefficient_ranges(trace: Tube, cells: Cells) -> Interval:
+    plan, models = trace.problem.plan, trace.coefficients
+    direct = trace.problem.kernels.bounds("setup", [None] * 4 + [cells.coordinates(plan.axes)[None]])
+    direct = direct[..., len(plan.states) :]
+    modelled = polynomial_range(trace.space, models.terms[..., 0, :]).widened(models.rest)
+    return Interval(np.fmax(direct.low, modelled.low), np.fmin(direct.high, modelled.high))
