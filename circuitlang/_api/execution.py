@@ -1,0 +1,62 @@
+"""How an analysis runs: the back end, the threads, the time limit and the progress reports."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+from circuitlang._codegen.backends import choose_backend
+from circuitlang._errors import UsageError
+from circuitlang._runtime.control import Control
+
+Progress = Callable[[float, int], None]
+"""Called with the fraction of the whole job that is done, and the cells used on its current part."""
+
+_Part = TypeVar("_Part")
+
+
+@dataclass(frozen=True)
+class Execution:
+    backend: str
+    control: Control
+    seed: int | None
+
+    @classmethod
+    def start(
+        cls,
+        backend: str | None,
+        jobs: int | None,
+        timeout: float | None,
+        seed: int | None,
+        progress: Progress | None,
+    ) -> Self:
+        """Checks the options, fills in their defaults and starts the clock."""
+        if jobs is not None and jobs < 1:
+            raise UsageError(f"jobs must be at least 1, not {jobs}")
+        if timeout is not None and not timeout > 0:
+            raise UsageError(f"the timeout must be a positive number of seconds, not {timeout:g}")
+        if seed is not None and seed < 0:
+            raise UsageError(f"the seed must not be negative, as {seed} is")
+        deadline = None if timeout is None else time.monotonic() + timeout
+        control = Control(jobs=jobs or _usable_cores(), deadline=deadline, progress=progress)
+        return cls(choose_backend(backend), control, seed)
+
+    def over(self, parts: Sequence[_Part]) -> Iterator[tuple[_Part, Self]]:
+        """Each part, with an execution that reports into that part's share of the progress."""
+        for index, part in enumerate(parts):
+            yield part, self._share(index, len(parts))
+
+    def _share(self, index: int, count: int) -> Self:
+        report = self.control.progress
+        if report is None:
+            return self
+
+        def report_share(fraction: float, cells: int) -> None:
+            report((index + fraction) / count, cells)
+
+        return replace(self, control=replace(self.control, progress=report_share))
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,40 @@
+"""Options that name things in a model."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from circuitlang._errors import UsageError, did_you_mean
+
+Names = str | Iterable[str] | None
+"""One name, several joined by commas, or a list of either."""
+
+Settings = Mapping[str, float | str] | Iterable[str] | None
+"""Names with SI numbers or text such as "2 nS", or whole settings such as "A.g_gap=2 nS"."""
+
+INTACT = "control"
+"""The ablation that removes nothing."""
+
+_MOST_LISTED = 12
+
+
+def split_names(names: Names) -> list[str]:
+    """The names in their order, each once."""
+    groups = [names] if isinstance(names, str) else names or ()
+    stripped = (name.strip() for group in groups for name in group.split(","))
+    return list(dict.fromkeys(name for name in stripped if name))
+
+
+def pick(kind: str, names: Names, known: Collection[str]) -> list[str]:
+    """`split_names`, after checking that each is one of the `known` things of its kind."""
+    picked = split_names(names)
+    for name in picked:
+        if name not in known:
+            raise UsageError(f"no {kind} {name}; {remedy(name, known)}")
+    return picked
+
+
+def remedy(name: str, known: Collection[str]) -> str:
+    return did_you_mean(name, known) or (f"choose from {abridged(known)}" if known else "there are none")
+
+
+def abridged(names: Collection[str]) -> str:
+    return ", ".join(list(names)[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")

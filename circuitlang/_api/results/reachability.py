@@ -1,0 +1,100 @@
+"""The result of `reach`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from circuitlang._api.results.base import UNKNOWN_STATUS, PlottableResult, Result, ResultByAblation
+from circuitlang._api.results.document import Block, Paragraph, Table
+from circuitlang._api.results.numbers import format_bounds
+from circuitlang._api.results.variables import Floats, Variables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Tube(Result):
+    """Bounds that hold for every trajectory, at every instant."""
+
+    t: Floats
+    """n + 1 times. Bound number i holds from t[i] to t[i + 1]."""
+    lower: Mapping[str, Floats]
+    upper: Mapping[str, Floats]
+    final: Mapping[str, tuple[float, float]]
+    """Bounds at the horizon, and those of the `let`s that are one number."""
+    cells: int
+    ratio: float | None
+    """The tube's width over that of sampled trajectories; None where nothing is uncertain."""
+    complete: bool
+    """False if the bounds are infinite from some time on."""
+    reason: str | None
+    """Why the tube is incomplete, or looser than was asked for."""
+    _variables: Variables
+
+    def blocks(self) -> Iterator[Block]:
+        header = ("variable", "final low", "final high", "lowest", "highest", "unit")
+        yield Table(header, [self._row(name) for name in self.final], numeric=range(1, 5))
+        summary = f"{self.cells:,} cell{'' if self.cells == 1 else 's'}."
+        if self.complete and self.ratio is not None:
+            summary += f" The tube is {self.ratio:.3g} times as wide as the sampled trajectories."
+        yield Paragraph(summary)
+        if self.reason:
+            yield Paragraph(f"{'Note' if self.complete else 'The tube is incomplete'}: {self.reason}")
+
+    def _row(self, name: str) -> tuple[str, ...]:
+        unit = self._variables.units[name]
+        extremes = ("", "")
+        if name in self.lower:
+            extremes = format_bounds(self.lower[name].min(), self.upper[name].max(), unit)
+        return name, *format_bounds(*self.final[name], unit), *extremes, unit.text
+
+    def _fields(self) -> Mapping[str, Any]:
+        keys = ("t", "lower", "upper", "final", "cells", "ratio", "complete", "reason")
+        return {key: getattr(self, key) for key in keys}
+
+    @property
+    def exit_status(self) -> int:
+        return 0 if self.complete else UNKNOWN_STATUS
+
+
+class Reachability(ResultByAblation[Tube], PlottableResult):
+    """A `Tube` for each of `.ablations`. With only one, its bounds are available directly."""
+
+    @property
+    def t(self) -> Floats:
+        return self._only.t
+
+    @property
+    def lower(self) -> Mapping[str, Floats]:
+        return self._only.lower
+
+    @property
+    def upper(self) -> Mapping[str, Floats]:
+        return self._only.upper
+
+    @property
+    def final(self) -> Mapping[str, tuple[float, float]]:
+        return self._only.final
+
+    @property
+    def cells(self) -> int:
+        return sum(tube.cells for tube in self.ablations.values())
+
+    @property
+    def complete(self) -> bool:
+        return all(tube.complete for tube in self.ablations.values())
+
+    def _draw(self) -> Figure:
+        from circuitlang._plots.time_courses import Band, plot_time_courses
+
+        courses = {
+            ablation: [
+                Band(tube._variables.quantity(name), tube.t, lower, tube.upper[name])
+                for name, lower in tube.lower.items()
+            ]
+            for ablation, tube in self.ablations.items()
+        }
+        return plot_time_courses(self._caption, courses)

@@ -1,0 +1,95 @@
+"""The result of `simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from circuitlang._api.results.base import PlottableResult, Result, ResultByAblation
+from circuitlang._api.results.document import Block, Paragraph, Table
+from circuitlang._api.results.numbers import format_number, format_quantity
+from circuitlang._api.results.variables import Floats, Variables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trajectory(Result):
+    """One numerical solution. Unlike a tube, it carries no guarantee."""
+
+    t: Floats
+    values: Mapping[str, Floats]
+    """The states and the time-varying `let`s, at each time."""
+    measures: Mapping[str, float]
+    """The `let`s that are one number, such as `at` values and integrals."""
+    properties: Mapping[str, bool | None]
+    """Whether each property that was asked for holds at this point; None if that is undecided."""
+    notes: tuple[str, ...]
+    _variables: Variables
+    _at_chosen_times: bool
+
+    def blocks(self) -> Iterator[Block]:
+        units = self._variables.units
+        if self.values:
+            yield self._table_of_values()
+        if self.measures:
+            rows = [(name, format_quantity(value, units[name])) for name, value in self.measures.items()]
+            yield Table(("measure", "value"), rows)
+        if self.properties:
+            words = {True: "holds", False: "fails", None: "unknown"}
+            rows = [(name, words[truth]) for name, truth in self.properties.items()]
+            yield Table(("property", "at this point"), rows)
+        yield from map(Paragraph, self.notes)
+
+    def _table_of_values(self) -> Table:
+        times = self.t if self._at_chosen_times else self.t[[0, -1]]
+        header = [f"at {format_quantity(time, self._variables.time_unit)}" for time in times]
+        columns = self.values
+        if not self._at_chosen_times:
+            header += ["lowest", "highest"]
+            columns = {name: np.array([v[0], v[-1], v.min(), v.max()]) for name, v in self.values.items()}
+        units = self._variables.units
+        rows = [
+            (name, *(format_number(value, units[name]) for value in values), units[name].text)
+            for name, values in columns.items()
+        ]
+        return Table(("variable", *header, "unit"), rows, numeric=range(1, len(header) + 1))
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {key: getattr(self, key) for key in ("t", "values", "measures", "properties", "notes")}
+
+
+class Simulation(ResultByAblation[Trajectory], PlottableResult):
+    """A `Trajectory` for each of `.ablations`. With only one, its fields are available directly."""
+
+    @property
+    def t(self) -> Floats:
+        return self._only.t
+
+    @property
+    def values(self) -> Mapping[str, Floats]:
+        return self._only.values
+
+    @property
+    def measures(self) -> Mapping[str, float]:
+        return self._only.measures
+
+    @property
+    def properties(self) -> Mapping[str, bool | None]:
+        return self._only.properties
+
+    def _draw(self) -> Figure:
+        from circuitlang._plots.time_courses import Line, plot_time_courses
+
+        courses = {
+            ablation: [
+                Line(part._variables.quantity(name), part.t, values, part._at_chosen_times)
+                for name, values in part.values.items()
+            ]
+            for ablation, part in self.ablations.items()
+        }
+        return plot_time_courses(self._caption, courses)

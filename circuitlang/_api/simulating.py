@@ -1,0 +1,73 @@
+"""`simulate`."""
+
+from collections.abc import Sequence
+
+from circuitlang._analysis.simulation import simulate_system
+from circuitlang._analysis.verification import verify_system
+from circuitlang._api.execution import Execution, Progress
+from circuitlang._api.model import ModelLike
+from circuitlang._api.names import Names, Settings
+from circuitlang._api.results.simulation import Simulation, Trajectory
+from circuitlang._api.results.variables import Variables
+from circuitlang._api.times import Times, read_times, split_times
+from circuitlang._api.variants import (
+    Variant,
+    select_properties,
+    select_variables,
+    select_variants,
+    title_of,
+)
+
+
+def simulate(
+    model: ModelLike,
+    *,
+    at: Times = None,
+    variable: Names = None,
+    property: Names = None,
+    scenario: str | None = None,
+    ablation: Names = None,
+    ablate: Names = None,
+    set: Settings = None,
+    backend: str | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """One trajectory, with each uncertain quantity at its midpoint or mean.
+
+    It is reported at the times in `at` (seconds, or text such as "40 ms"), or else on a fine grid.
+    Each `property` named is also decided for this trajectory, which is how a counterexample is replayed.
+    """
+    variants = select_variants(model, scenario, ablation, ablate, set)
+    names = select_variables(variants, variable)
+    properties = select_properties(variants, property)[0] if property else {}
+    time_texts = split_times(at)
+    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    trajectories = {}
+    for variant, share in execution.over(variants):
+        times = read_times(time_texts, variant.system)
+        trace = simulate_system(variant.system, times, share.backend, share.control)
+        variables = Variables.of(variant.system, names)
+        trajectories[variant.name] = Trajectory(
+            t=trace.t,
+            values=variables.among(trace.values),
+            measures=variables.among(trace.measures),
+            properties=_truths(variant, properties.get(variant.name, ()), share),
+            notes=variant.notes_on_first_case,
+            _variables=variables,
+            _at_chosen_times=times is not None,
+        )
+    return Simulation(title_of(variants), trajectories)
+
+
+def _truths(variant: Variant, names: Sequence[str], execution: Execution) -> dict[str, bool | None]:
+    """Decided by the point's own tube, since a look at the sampled times could miss a brief violation."""
+    if not names:
+        return {}
+    point = {quantity.name: float(quantity.nominal) for quantity in variant.system.uncertain}
+    system = variant.system_with({**variant.cases[0], **point})
+    decisions = verify_system(system, names, execution.backend, execution.control)
+    truth = {"proved": True, "refuted": False, "unknown": None}
+    return {name: truth[decision.verdict] for name, decision in zip(names, decisions, strict=True)}

@@ -1,0 +1,158 @@
+"""Turns the options `scenario`, `ablation`, `ablate` and `set` into the systems to analyse."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from circuitlang._api.model import Model, ModelLike, as_model
+from circuitlang._api.names import INTACT, Names, Settings, pick, split_names
+from circuitlang._errors import UsageError
+from circuitlang._ir.lowering import lower, polarity_cases, split_setting
+from circuitlang._ir.system import System
+
+Polarities = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A model under one scenario, ablation and set of settings.
+
+    It stands for one system for each way of choosing the polarities that are unknown.
+    """
+
+    model: Model
+    scenario: str | None
+    name: str
+    """What results call the ablation."""
+    ablated: tuple[str, ...]
+    settings: Mapping[str, float | str]
+
+    @cached_property
+    def cases(self) -> list[dict[str, str]]:
+        return polarity_cases(
+            self.model._checked, scenario=self.scenario, ablated=self.ablated, settings=self.settings
+        )
+
+    @cached_property
+    def system(self) -> System:
+        """That of the first case. The others have the same variables and properties."""
+        return self.system_with(self.cases[0])
+
+    def system_of(self, case: Polarities) -> System:
+        return self.system if case == self.cases[0] else self.system_with(case)
+
+    def system_with(self, settings: Mapping[str, float | str]) -> System:
+        return lower(
+            self.model._checked,
+            scenario=self.scenario,
+            ablated=self.ablated,
+            settings=_merged([*self.settings.items(), *settings.items()]),
+        )
+
+    @property
+    def notes_on_first_case(self) -> tuple[str, ...]:
+        """What a command must say if it looks at `system` alone."""
+        if len(self.cases) == 1:
+            return ()
+        return (
+            f"Unknown polarities give {len(self.cases)} cases. This is the first, with "
+            f"{describe_case(self.cases[0])}; choose another with --set.",
+        )
+
+    def command(self, name: str, settings: Mapping[str, float | str], *options: str) -> str:
+        """The shell command that runs on this variant, with further settings."""
+        words = ["circuitlang", name, self.model.file]
+        if self.scenario is not None:
+            words += ["--scenario", self.scenario]
+        if self.ablated:
+            words += ["--ablate", ",".join(self.ablated)]
+        for key, value in _merged([*self.settings.items(), *settings.items()]).items():
+            words += ["--set", f"{key}={value}"]
+        return shlex.join([*words, *options])
+
+
+def select_variants(
+    model: ModelLike, scenario: str | None, ablation: Names, ablate: Names, set: Settings
+) -> list[Variant]:
+    """One variant for each ablation asked for; the neurons in `ablate` are removed from all of them."""
+    model = as_model(model)
+    groups = model.ablations
+    names = pick("ablation", ablation, [*groups, "all"]) or [INTACT]
+    extra = split_names(ablate)
+    settings = _as_mapping(set)
+    variants = [
+        Variant(model, scenario, _label(name, extra), tuple(dict.fromkeys([*groups[name], *extra])), settings)
+        for name in (groups if "all" in names else names)
+    ]
+    for variant in variants:
+        _ = variant.system  # A bad option should fail now, not after the work on earlier ablations.
+    return variants
+
+
+def select_properties(variants: list[Variant], wanted: Names) -> tuple[dict[str, list[str]], list[str]]:
+    """The properties to decide for each variant, by its name, and a note on each that had to be left out.
+
+    A property is left out where it mentions an ablated neuron. That is an error if it leaves nothing
+    to decide, or if a property that was asked for by name is left out everywhere.
+    """
+    model = variants[0].model
+    if not model.properties:
+        raise UsageError(f"{model.file} has no property; add one, as in `property safe: always x < 1`")
+    named = pick("property", wanted, model.properties)
+    names = named or model.properties
+    chosen = {v.name: [name for name in names if name in v.system.properties] for v in variants}
+    nowhere = [name for name in names if not any(name in found for found in chosen.values())]
+    if nowhere and (named or len(nowhere) == len(names)):
+        raise UsageError(variants[0].system.unavailable[nowhere[0]])
+    notes = [
+        f"Left out for {variant.name}: {variant.system.unavailable[name]}"
+        for variant in variants
+        for name in names
+        if name not in chosen[variant.name]
+    ]
+    return chosen, notes
+
+
+def select_variables(variants: list[Variant], wanted: Names) -> list[str]:
+    """The states and `let`s to report, all by default. Each exists in at least one of the variants."""
+    systems = [variant.system for variant in variants]
+    known = dict.fromkeys(state.symbol.name for system in systems for state in system.states)
+    known |= dict.fromkeys(name for system in systems for name in system.observables)
+    for name in split_names(wanted):
+        if name not in known and name in systems[0].unavailable:
+            raise UsageError(systems[0].unavailable[name])
+    return pick("variable", wanted, known) or list(known)
+
+
+def title_of(variants: list[Variant]) -> str:
+    first = variants[0]
+    return first.model.name if first.scenario is None else f"{first.model.name}, scenario {first.scenario}"
+
+
+def describe_case(case: Polarities) -> str:
+    return ", ".join(f"{name}={polarity}" for name, polarity in case.items())
+
+
+def in_case(case: Polarities, reason: str | None) -> str | None:
+    """The reason, with the polarities under which it arose."""
+    return f"with {describe_case(case)}: {reason}" if case and reason else reason
+
+
+def _label(ablation: str, extra: list[str]) -> str:
+    return ",".join(extra if extra and ablation == INTACT else [ablation, *extra])
+
+
+def _as_mapping(settings: Settings) -> dict[str, float | str]:
+    if isinstance(settings, Mapping):
+        return dict(settings)
+    return _merged(map(split_setting, [settings] if isinstance(settings, str) else settings or ()))
+
+
+def _merged(settings: Iterable[tuple[str, float | str]]) -> dict[str, float | str]:
+    """Settings apply in order, so a name that is set again moves to the end, past any `*.name`."""
+    merged: dict[str, float | str] = {}
+    for name, value in settings:
+        merged.pop(name, None)
+        merged[name] = value
+    return merged

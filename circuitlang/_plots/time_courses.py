@@ -1,0 +1,112 @@
+"""Trajectories and tubes against time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from circuitlang._errors import UsageError
+from circuitlang._ir.system import DisplayUnit
+from circuitlang._plots.canvas import PALETTE, new_figure
+from circuitlang._plots.quantity import Quantity
+
+_Floats = NDArray[np.float64]
+_MOST_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class Line:
+    quantity: Quantity
+    t: _Floats
+    values: _Floats
+    sparse: bool
+    """Only points are drawn, since a line would invent what lies between them."""
+
+    def draw(self, axes: Axes, colour: str) -> Artist:
+        t, values = _scaled(self.t, self.quantity.time_unit), _scaled(self.values, self.quantity.unit)
+        return axes.plot(t, values, "o" if self.sparse else "-", color=colour, linewidth=1.5)[0]
+
+
+@dataclass(frozen=True)
+class Band:
+    """Bounds that each hold from one time to the next."""
+
+    quantity: Quantity
+    t: _Floats
+    lower: _Floats
+    upper: _Floats
+
+    def draw(self, axes: Axes, colour: str) -> Artist:
+        t = _scaled(self.t, self.quantity.time_unit)
+        lower, upper = (_scaled(bound, self.quantity.unit) for bound in (self.lower, self.upper))
+        bounded = np.isfinite(lower) & np.isfinite(upper)
+        if not bounded.all():
+            axes.axvspan(t[bounded.argmin()], t[-1], facecolor="none", edgecolor="0.8", hatch="//")
+        # Drawn as steps: joining the bounds by sloping lines would cut corners off the tube.
+        return axes.fill_between(
+            np.repeat(t, 2)[1:-1],
+            np.repeat(lower, 2),
+            np.repeat(upper, 2),
+            facecolor=(colour, 0.4),
+            edgecolor=colour,
+            linewidth=0.7,
+        )
+
+
+def plot_time_courses(title: str, courses: Mapping[str, Sequence[Line | Band]]) -> Figure:
+    """A stack of panels for each ablation. A variable has the same colour and axis in all of them."""
+    quantities = {course.quantity.name: course.quantity for group in courses.values() for course in group}
+    if not quantities:
+        raise UsageError("there is nothing to plot: none of the chosen variables changes with time")
+    panels = sorted(dict.fromkeys(quantity.panel for quantity in quantities.values()), key=lambda p: p[0])
+    colours = dict(zip(quantities, cycle(PALETTE), strict=False))
+    columns = min(len(courses), _MOST_COLUMNS)
+    stacks = math.ceil(len(courses) / columns)
+    heights = [1.6 if is_let and len(panels) > 1 else 2.8 for is_let, _ in panels] * stacks
+    figure = new_figure(title, 4.0 + 3.5 * columns, 0.9 + sum(heights))
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+
+    handles: dict[str, Artist] = {}
+    first_axes: dict[int, Axes] = {}
+    for index, (ablation, group) in enumerate(courses.items()):
+        stack, column = divmod(index, columns)
+        for level, panel in enumerate(panels):
+            place = grid[stack * len(panels) + level, column]
+            axes = figure.add_subplot(place, sharex=first_axes.get(0), sharey=first_axes.get(level))
+            first_axes.setdefault(level, axes)
+            for course in group:
+                if course.quantity.panel == panel:
+                    handles[course.quantity.name] = course.draw(axes, colours[course.quantity.name])
+            _label(axes, [q for q in quantities.values() if q.panel == panel], level == len(panels) - 1)
+            if level == 0 and len(courses) > 1:
+                axes.set_title(ablation, fontsize="medium")
+    if 1 < len(handles) <= len(PALETTE):  # Beyond that colours repeat, and a legend would mislead.
+        figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
+    return figure
+
+
+def _label(axes: Axes, quantities: Sequence[Quantity], is_lowest: bool) -> None:
+    first = quantities[0]
+    attributes = list(dict.fromkeys(quantity.name.rpartition(".")[2] for quantity in quantities))
+    subject = ", ".join(attributes) if len(attributes) <= 3 else "states" if first.is_state else "values"
+    axes.set_ylabel(_with_unit(first.name if len(quantities) == 1 else subject, first.unit))
+    if is_lowest:
+        axes.set_xlabel(_with_unit("time", first.time_unit))
+    axes.tick_params(labelbottom=is_lowest)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.93")
+    axes.set_axisbelow(True)
+
+
+def _with_unit(label: str, unit: DisplayUnit) -> str:
+    return f"{label} ({unit.text})" if unit.text else label
+
+
+def _scaled(values: _Floats, unit: DisplayUnit) -> _Floats:
+    return values / float(unit.scale)
