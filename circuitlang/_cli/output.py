@@ -1,0 +1,59 @@
+"""Results on standard output."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import typer
+
+from circuitlang._cli.options import Output
+from circuitlang._cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from circuitlang._api.results.base import PlottableResult, Result
+
+_STYLES = {"proved|holds": "bold green", "refuted|fails": "bold red", "unknown": "bold yellow"}
+
+
+def run_analysis(activity: str, output: Output, analyse: Callable[..., PlottableResult]) -> None:
+    """Calls `analyse(progress=...)` under a progress bar, prints and plots its result, and exits."""
+    from circuitlang._files import require_writable
+    from circuitlang._plots.saving import picture_format
+
+    if output["plot"]:
+        picture_format(output["plot"])
+        require_writable(output["plot"])
+    with progress_bar(activity) as progress:
+        result = analyse(progress=progress)
+    print_result(result, json=output["json"])
+    if output["plot"]:
+        result.plot(output["plot"])
+    raise typer.Exit(result.exit_status)
+
+
+def print_result(result: Result, *, json: bool) -> None:
+    if json:
+        print_text(result.to_json())
+    elif sys.stdout.isatty():
+        _print_in_colour(str(result))
+    else:
+        print_text(str(result))
+
+
+def print_text(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    # Flushed at once, so that a closed pipe or a full disk shows while it can still be handled.
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _print_in_colour(text: str) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    styled = Text(text)
+    for words, style in _STYLES.items():
+        # Two spaces before a word mark it as a table cell.
+        styled.highlight_regex(rf"(?m)(?<=  )({words})(?=  |$)", style)
+    Console().print(styled, soft_wrap=True)
