@@ -1,6 +1,5 @@
 """Checked expressions to SymPy, with the conditions for each to be defined."""
 
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
@@ -147,7 +146,9 @@ def _build(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
             factors = zip(arguments, node.inverted, strict=True)
             return sympy.Mul(*(1 / factor if below else factor for factor, below in factors))
         case tree.Power():
-            return operator.pow(*arguments)
+            return _without_foreign_functions(arguments[0] ** arguments[1])
+        case tree.Call(function=tree.Name(text="sqrt" | "tan" as function)):
+            return _without_foreign_functions(_FUNCTIONS[function](arguments[0]))
         case tree.Call(function=tree.Name(text="min")):
             return _in_pairs(functions.minimum, arguments)
         case tree.Call(function=tree.Name(text="max")):
@@ -157,6 +158,12 @@ def _build(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
         case tree.Call():
             return _FUNCTIONS[node.function.text](arguments[0])
     return arguments[0]
+
+
+def _without_foreign_functions(expression: sympy.Expr) -> sympy.Expr:
+    """SymPy turns the root of a real square into `Abs`, and tan(x + pi/2) into `cot`; the IR has neither."""
+    expression = expression.replace(sympy.Abs, functions.absolute)
+    return expression.replace(sympy.cot, lambda angle: sympy.cos(angle) / sympy.sin(angle))
 
 
 def _hides_huge_power(exponent: sympy.Expr) -> bool:

@@ -34,7 +34,10 @@ def lower_uncertain(
             arguments = (sympy.log(given["median"]), given["sigma"])
             low, nominal = sympy.Max(low, 0), given["median"] * sympy.exp(given["sigma"] ** 2 / 2)
         # The limits can cut the mean itself off.
-        nominal = low if nominal < low else high if nominal > high else nominal
+        if nominal.evalf(30) < low.evalf(30):
+            nominal = low
+        elif nominal.evalf(30) > high.evalf(30):
+            nominal = high
         distribution = Distribution(kind, arguments)
     unit = translator.display_unit(translator.configuration.facts[name])
     return Uncertain(name, symbol, role, low, high, nominal, distribution, unit, binding.span.line)

@@ -7,7 +7,7 @@ import sympy
 from sympy import Rational, Symbol
 
 from circuitlang._errors import ModelError, UsageError
-from circuitlang._ir.functions import exprel, in_standard_functions
+from circuitlang._ir.functions import absolute, exprel, in_standard_functions
 from circuitlang._ir.lowering import lower, split_setting
 from circuitlang._ir.system import TIME, DisplayUnit, Integral, Sample, Term
 from circuitlang._runtime.formula import Always, And, Eventually, Not, Or, Positive
@@ -36,6 +36,8 @@ def term(expression, lines=""):
         ("+(x - 1)/2", (x - 1) / 2),
         ("0.30000000000000004", Rational(30000000000000004, 10**17)),
         ("exprel(x) + sin(pi*t)", exprel(x) + sympy.sin(sympy.pi * TIME)),
+        ("sqrt(exprel(x)^2)", absolute(exprel(x))),
+        ("tan(x + pi/2)", -sympy.cos(x) / sympy.sin(x)),
         ("100 pA/pF", 100),
         ("1 uF/cm2", Rational(1, 100)),
         ("1 mS_per_cm2", 10),
@@ -146,6 +148,7 @@ def test_pulses(timing, windows):
         ("~ loguniform(1, 3)", 1, 2 / sympy.log(3), 3),
         ("~ normal(1, 2)", -sympy.oo, 1, sympy.oo),
         ("~ normal(1, 2, 3, 4)", 3, 3, 4),
+        ("~ normal(1, 2, high = exp(1e-200))", -sympy.oo, 1, sympy.exp(Rational(1, 10**200))),
         ("~ lognormal(2, 1, high = 9)", 0, 2 * sympy.exp(Rational(1, 2)), 9),
     ],
 )
