@@ -57,7 +57,7 @@ class NativeKernels:
         return ctypes.cast(self._function(name), ctypes.c_void_p).value
 
     def _call(self, name: str, *arguments: Any) -> None:
-        if self._function(name)(*(a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments)):
+        if self._function(name)(*(map(_as_word, arguments))):
             raise MemoryError
 
     def _run(
@@ -134,7 +134,17 @@ class _Record:
 
     def __init__(self, fields: Sequence[Any]) -> None:
         self._fields = fields
-        self.table = np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], np.int64)
+        self.table = np.array(list(map(_as_word, fields)), np.int64)
+
+
+def _as_word(argument: Any) -> Any:
+    """An array's address; anything else as it is."""
+    if type(argument) is not np.ndarray:
+        return argument
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(argument))  # Several times faster than `.ctypes`.
+    except (TypeError, ValueError):
+        return argument.ctypes.data
 
 
 def _dense(array: Array) -> Array:

@@ -28,6 +28,8 @@ class Approximation:
     grid: Grid
     terms: Array
     """[steps, cells, states, powers of tau, monomials]; NaN once a cell has stalled."""
+    centre_coefficients: Array
+    """[cells, coefficients]"""
     scales: Array
     """[cells, states]: the largest magnitude that each reaches."""
     stalled_step: Array
@@ -84,7 +86,7 @@ def approximate(
     grid = Grid(schedule, np.array([*stretches, len(schedule.lengths)]), np.array([*fractions, 0.0]))
     terms = np.array(pieces).reshape(len(pieces), cells, count, TIME_TERMS, space.size)
     stalled = np.where(stepper.alive, len(pieces), stepper.stalled_step)
-    return Approximation(grid, terms, stepper.scales, stalled, stepper.stalled_state)
+    return Approximation(grid, terms, setup[:, 0, count:], stepper.scales, stalled, stepper.stalled_state)
 
 
 class _Stepper:

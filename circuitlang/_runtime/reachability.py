@@ -22,8 +22,8 @@ from circuitlang._runtime.problem import Problem
 from circuitlang._runtime.readings import Reader
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
-from circuitlang._runtime.space import TIME_TERMS
-from circuitlang._runtime.survey import POINTS, Findings, Survey
+from circuitlang._runtime.space import POINTS, TIME_TERMS
+from circuitlang._runtime.survey import Findings, Survey
 from circuitlang._runtime.tube import Tube
 
 DEFAULT_TOLERANCE = 0.1

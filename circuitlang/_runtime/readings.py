@@ -49,7 +49,10 @@ class Reader:
     def _over_steps(self, program: str, steps: slice) -> Models:
         tube, grid = self.tube, self.tube.grid
         return self._evaluate(
-            program, tube.states[steps], grid.time_models(tube.space, steps), grid.gates(steps)
+            program,
+            tube.states[steps],
+            grid.time_models(tube.space, steps),
+            grid.gates(np.arange(len(grid))[steps]),
         )
 
     def _at_nodes(self, program: str, nodes: Array) -> Models:

@@ -11,7 +11,7 @@ from circuitlang._runtime.problem import Axis
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.space import Space
 from circuitlang._runtime.survey import MAX_LEVEL, Findings
-from circuitlang._runtime.tube import Tube
+from circuitlang._runtime.tube import Tube, time_share
 
 _NARROWEST = 2.0**-44
 """As a share of an axis."""
@@ -35,7 +35,7 @@ def diagnose(tube: Tube, watched: Models | None = None) -> Findings:
         shares = np.pad(np.nan_to_num(sizes / spread[..., None]).sum(axis=1), ((0, 0), (1, 0)))
         own = _influence(tube.space, shares, lower_weight=1.0)
         influence = np.where(error_matters[:, None], influence + 0.1 * own, own)
-    tighten = error_matters & (tube.time_share > _TIME_DOMINATES)
+    tighten = error_matters & (time_share(tube) > _TIME_DOMINATES)
     return {"badness": badness, "influence": influence, "tighten": tighten}
 
 

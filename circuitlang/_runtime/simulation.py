@@ -13,7 +13,7 @@ from circuitlang._runtime.outputs import even_times, number_names, output_schedu
 from circuitlang._runtime.problem import Problem
 from circuitlang._runtime.readings import Reader
 from circuitlang._runtime.rounding import Array
-from circuitlang._runtime.survey import POINTS
+from circuitlang._runtime.space import POINTS
 from circuitlang._runtime.tube import trace_cells
 
 _TOLERANCE = 1e-8

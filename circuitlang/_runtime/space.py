@@ -70,6 +70,9 @@ def space_of(variables: int, degree: int) -> Space:
     return Space(variables, degree if variables else 0)
 
 
+POINTS = space_of(0, 0)
+
+
 def _bernstein_matrix() -> Array:
     # Coefficient j of tau^k is the mean product of k out of j plus-ones and n - j minus-ones.
     n = TIME_DEGREE

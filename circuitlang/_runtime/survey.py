@@ -11,11 +11,10 @@ from circuitlang._runtime.control import Control
 from circuitlang._runtime.grid import Schedule
 from circuitlang._runtime.problem import Problem
 from circuitlang._runtime.rounding import Array
-from circuitlang._runtime.space import TIME_TERMS, Space, space_of
+from circuitlang._runtime.space import POINTS, TIME_TERMS, Space, space_of
 from circuitlang._runtime.tube import Tube, prove_tube, trace_cells
 
 MAX_LEVEL = 8
-POINTS = space_of(0, 0)
 _MAX_DEGREE = 6
 _MAX_PRODUCTS = 130
 """Of monomials in one multiplication. The degree is the highest that stays within it."""

@@ -13,7 +13,7 @@ from circuitlang._runtime.intervals import Interval
 from circuitlang._runtime.models import Models, hull, polynomial_range, row_sums
 from circuitlang._runtime.problem import Problem
 from circuitlang._runtime.rounding import Array, inflate, require_default_rounding
-from circuitlang._runtime.space import TIME_TERMS, TO_BERNSTEIN, TO_CHEBYSHEV, Space
+from circuitlang._runtime.space import POINTS, TIME_TERMS, TO_BERNSTEIN, TO_CHEBYSHEV, Space
 
 _GUESSES = 5
 _ALL = slice(None)
@@ -29,8 +29,8 @@ class Tube:
     """For each step. Its rest is the error bound, and NaN from the first step that has none."""
     nodes: Models
     """The same at each node, where the bound is tighter."""
-    time_share: Array = None
-    """[cells]: how much of the residual comes from the time steps and not from the cell's width."""
+    residual: Array = None
+    """[steps, cells, states]: the bound on |f(P) - P'| behind the error bound."""
 
     @property
     def grid(self) -> Grid:
@@ -59,7 +59,7 @@ def prove_tube(trace: Tube, cells: Cells, use_frame: bool, control: Control) -> 
     """Bound the error of a trace: guess a bound, and check that the differential inequality stays inside."""
     require_default_rounding()
     problem, grid = trace.problem, trace.grid
-    residual, time_share = _residual_bound(trace)
+    residual = _residual_bound(problem, grid, trace.space, trace.states, trace.coefficients)
     ranges, jumps = _ranges_and_jumps(trace)
     coefficients = _coefficient_ranges(trace, cells)
     times, gates = grid.time_ranges(slice(-1), slice(1, None)), grid.gates(slice(-1))
@@ -88,7 +88,7 @@ def prove_tube(trace: Tube, cells: Cells, use_frame: bool, control: Control) -> 
         guess = np.fmax(guess, 1.5 * best[0])
     node_errors = np.concatenate([trace.nodes.rest[:1], inflate(trace.nodes.rest[1:] + after, 1)])
     states, nodes = Models(trace.states.terms, during), Models(trace.nodes.terms, node_errors)
-    return replace(trace, states=states, nodes=nodes, time_share=time_share)
+    return replace(trace, states=states, nodes=nodes, residual=residual)
 
 
 def _until_first_gap(bounds: tuple[Array, Array], good: Array) -> tuple[Array, Array]:
@@ -96,23 +96,36 @@ def _until_first_gap(bounds: tuple[Array, Array], good: Array) -> tuple[Array, A
     return np.where(good, bounds[0], np.nan), np.where(good, bounds[1], np.nan)
 
 
-def _residual_bound(trace: Tube) -> tuple[Array, Array]:
-    """Of |f(P) - P'| over each whole step and cell, and the share of it that the cell's centre has too."""
-    grid, space = trace.grid, trace.space
+def _residual_bound(
+    problem: Problem, grid: Grid, space: Space, states: Models, coefficients: Models
+) -> Array:
+    """Of |f(P) - P'| over each whole step and cell."""
     groups = [
-        trace.states,
+        states,
         grid.time_models(space, _ALL),
-        trace.coefficients,
+        coefficients,
         Models.of_ranges(space, grid.gates(slice(-1))),
         Models.of_ranges(space, grid.step_lengths(_ALL).reciprocal() * 2.0),
     ]
     # Collocation leaves a residual that oscillates over the step, which Chebyshev's basis bounds well.
-    centres, radii = trace.problem.kernels.summary("residual", space, groups, TO_CHEBYSHEV)
-    at_centre = row_sums(abs(centres))
-    bound = inflate(at_centre + row_sums(radii), 2 * TIME_TERMS)
-    weights = np.where(np.isfinite(bound), grid.steps[:, None, None] / trace.approximation.scales, np.nan)
-    part, whole = (np.nansum(size * weights, axis=(0, 2)) for size in (at_centre, bound))
-    return bound, part / (whole + 1e-300)
+    centres, radii = problem.kernels.summary("residual", space, groups, TO_CHEBYSHEV)
+    return inflate(row_sums(abs(centres)) + row_sums(radii), 2 * TIME_TERMS)
+
+
+def time_share(tube: Tube) -> Array:
+    """[cells]: how much of the residual the cell's centre has too, which only shorter steps can remove."""
+    centre = tube.approximation.centre_coefficients[None]
+    at_centre = _residual_bound(
+        tube.problem,
+        tube.grid,
+        POINTS,
+        Models(tube.states.terms[..., :1], np.zeros_like(tube.residual)),
+        Models(centre[..., None, None], np.zeros_like(centre)),
+    )
+    weights = np.where(np.isfinite(at_centre), tube.grid.steps[:, None, None] / tube.approximation.scales, 0)
+    part = np.nansum(at_centre * weights, axis=(0, 2))
+    whole = np.nansum(np.where(np.isnan(tube.residual), np.inf, tube.residual) * weights, axis=(0, 2))
+    return part / (whole + 1e-300)
 
 
 def _ranges_and_jumps(trace: Tube) -> tuple[Interval, Array]:

@@ -16,7 +16,8 @@ from circuitlang._runtime.problem import Axis, Claim, Problem
 from circuitlang._runtime.readings import Reader
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
-from circuitlang._runtime.survey import MAX_LEVEL, POINTS, Findings, Survey
+from circuitlang._runtime.space import POINTS
+from circuitlang._runtime.survey import MAX_LEVEL, Findings, Survey
 from circuitlang._runtime.tube import Tube
 
 _WORK_LIMIT = 5e9
