@@ -75,17 +75,22 @@ def polynomial_range(space: Space, terms: Array) -> Interval:
         # A variable whose linear term outweighs the rest of its derivative has both extremes at its ends.
         rest_of_slope = sizes @ (space.exponents * (space.degrees > 1)[:, None])
         free = ~(abs(linear) >= inflate(rest_of_slope, space.size))
-        # With those at an end, a monomial is +-1, or spans [0, 1] or [-1, 1] in the other variables.
-        odd = (space.exponents % 2).T
-        either_sign = (free @ odd) > 0
-        fixed = (free @ space.exponents.T) == 0
-        flips = (((linear < 0) @ odd).astype(np.int8) & 1).view(bool)
-        at_top = np.where(flips, -flat, flat)
-        at_bottom = at_top * (-1.0) ** space.degrees
-        high = row_sums(np.where(either_sign, sizes, np.where(fixed, at_top, np.maximum(at_top, 0))))
-        low = row_sums(np.where(either_sign, -sizes, np.where(fixed, at_bottom, np.minimum(at_bottom, 0))))
-    bounds = Interval(low, high).widened(inflate(norm * (space.size * EPSILON), 1))
+        codes = np.where(free, 2, linear < 0) @ 3.0 ** np.arange(space.variables)
+        _, examples, kinds = np.unique(codes, return_index=True, return_inverse=True)
+        centres, radii = _monomial_ranges(space, free[examples], linear[examples] < 0)
+        spread = np.einsum("ij,ij->i", sizes, radii[kinds])
+        # The opposite corner flips the sign of the monomials of odd degree.
+        at_top, at_bottom = ((flat * centres[kinds]) @ (np.array([[1.0], [-1.0]]) ** space.degrees).T).T
+        low, high = at_bottom - spread, at_top + spread
+    bounds = Interval(low, high).widened(inflate(norm * ((space.size + 2) * EPSILON), 1))
     return Interval(bounds.low.reshape(terms.shape[:-1]), bounds.high.reshape(terms.shape[:-1]))
+
+
+def _monomial_ranges(space: Space, free: Array, negative: Array) -> tuple[Array, Array]:
+    """As centre and radius, with the `free` variables anywhere and the others at -1 if `negative`, else 1."""
+    odd = (space.exponents % 2).T
+    radii = np.where(free @ odd > 0, 1.0, np.where(free @ space.exponents.T > 0, 0.5, 0.0))
+    return (1 - radii) * (-1.0) ** (negative @ odd), radii
 
 
 def envelope(space: Space, models: Models) -> Interval:

@@ -1,6 +1,7 @@
 """A tube for the whole of the ranges, refined until it is about as narrow as sampled trajectories allow."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from circuitlang._runtime.outputs import (
     signal_names,
     signals_over_steps,
 )
-from circuitlang._runtime.problem import Problem
+from circuitlang._runtime.problem import Axis, Problem
 from circuitlang._runtime.readings import Reader
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
@@ -146,25 +147,26 @@ class _Refinement:
         reader = Reader(tube)
         signals, end = signals_over_steps(reader), outputs_at_node(reader, len(tube.grid))
         found = self._entries(tube, hull(envelope(tube.space, signals)), envelope(tube.space, end)[..., 0])
-        extreme = self._extreme_corner(tube, signals, end, Interval(found["low"], found["high"]))
-        return found | diagnose(tube) | {"extreme": extreme}
-
-    def _extreme_corner(self, tube: Tube, signals: Models, end: Models, bounds: Interval) -> Array:
-        """[cells, axes]: the corner to which the linear terms point, for the entry that sticks out most."""
-        cells, variables = np.arange(len(bounds.low)), constant_axes(self.plan.axes)
-        entry = self._excess(bounds).argmax(axis=1)
-        interval, signal = np.divmod(np.minimum(entry, self.final_entries.start - 1), len(self.signals))
-        steps = [tube.grid.node_at(self.times[k]) for k in interval]
-        final = entry - self.final_entries.start
-        terms = np.where(
-            final[:, None] < 0,
-            signals.terms[steps, cells, signal, 0],
-            end.terms[0, cells, np.maximum(final, 0), 0],
+        bounds = Interval(found["low"], found["high"])
+        cells, entry = np.arange(len(bounds.low)), self._excess(bounds).argmax(axis=1)
+        worst = self._entry_models(tube, signals, end, entry)
+        above, below = (
+            (bounds.high - self.sampled.high)[cells, entry],
+            (self.sampled.low - bounds.low)[cells, entry],
         )
-        upward = (bounds.high - self.sampled.high > self.sampled.low - bounds.low)[cells, entry]
-        fractions = np.tile(upward[:, None] * 1.0, (1, len(self.plan.axes)))
-        fractions[:, variables] = (terms[:, 1 : len(variables) + 1] > 0) == upward[:, None]
-        return fractions
+        corner = _extreme_corner(self.plan.axes, worst.terms, above > below)
+        error_matters = ~(worst.rest < 0.3 * np.maximum(above, below))
+        curvature = abs(worst.terms) * np.where(tube.space.degrees > 1, 1.0, 1e-6)
+        return found | diagnose(tube, error_matters, curvature) | {"extreme": corner}
+
+    def _entry_models(self, tube: Tube, signals: Models, end: Models, entry: Array) -> Models:
+        """[cells]: the polynomial in q of one entry for each cell."""
+        cells, final = np.arange(len(entry)), entry - self.final_entries.start
+        interval, signal = np.divmod(np.minimum(entry, self.final_entries.start - 1), len(self.signals))
+        during = signals[[tube.grid.node_at(self.times[k]) for k in interval], cells, signal]
+        after = end[0, cells, np.maximum(final, 0)]
+        terms = np.where(final[:, None] < 0, during.terms[:, 0], after.terms[:, 0])
+        return Models(terms, np.where(final < 0, during.rest, after.rest))
 
     def _widths(self) -> Array:
         """The sampled ones, with a floor: a tube cannot be a fraction wider than a single line."""
@@ -205,6 +207,14 @@ class _Refinement:
             self.failure or reason,
             complete,
         )
+
+
+def _extreme_corner(axes: Sequence[Axis], terms: Array, upward: Array) -> Array:
+    """[cells, axes] fractions: the corner to which the linear terms point."""
+    variables = constant_axes(axes)
+    fractions = np.tile(upward[:, None] * 1.0, (1, len(axes)))
+    fractions[:, variables] = (terms[:, 1 : len(variables) + 1] > 0) == upward[:, None]
+    return fractions
 
 
 def _centres(models: Models) -> Array:

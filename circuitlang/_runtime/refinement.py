@@ -15,33 +15,39 @@ from circuitlang._runtime.tube import Tube, time_share
 
 _NARROWEST = 2.0**-44
 """As a share of an axis."""
-_TIME_DOMINATES = 0.25
+_TIME_SHARES = (0.25, 0.9)
+"""Of the residual, past which the time steps get one or two levels more."""
 
 
-def diagnose(tube: Tube, watched: Models | None = None) -> Findings:
-    """`watched` are snapshots of the quantities whose sign is sought, if any."""
+def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
+    """Where `error_matters` [cells], the aim is a smaller error bound. Elsewhere it is to shrink a
+    polynomial that is accurate already, whose coefficients have the sizes `own_terms` [cells, monomials].
+    """
     scales, valid = tube.approximation.scales, tube.valid_nodes()
     errors = (tube.states.rest / scales).max(axis=(0, 2))
     lasted = tube.grid.times[np.maximum(valid - 1, 0)] / tube.grid.times[-1]
     badness = np.where(np.isfinite(errors), np.log(errors), 100 - 4 * np.log(lasted + 1e-9))
     # The highest terms of the polynomial foretell those that it lacks.
     sizes = abs(tube.states.terms[:, :, :, 0]) * (tube.grid.steps[:, None, None] / scales)[..., None]
-    influence = _influence(tube.space, np.nansum(sizes, axis=0).sum(axis=1), lower_weight=0.05)
-    error_matters = np.ones(len(scales), bool)
-    if watched is not None:
-        sizes = abs(watched.terms[..., 0, 1:]).sum(axis=0)
-        rest, spread = watched.rest.sum(axis=0), sizes.sum(axis=-1)
-        error_matters = ~(rest < 0.02 * spread).all(axis=1)
-        shares = np.pad(np.nan_to_num(sizes / spread[..., None]).sum(axis=1), ((0, 0), (1, 0)))
-        own = _influence(tube.space, shares, lower_weight=1.0)
-        influence = np.where(error_matters[:, None], influence + 0.1 * own, own)
-    tighten = error_matters & (time_share(tube) > _TIME_DOMINATES)
-    return {"badness": badness, "influence": influence, "tighten": tighten}
+    weights = 0.05 ** (tube.space.degree - tube.space.degrees)
+    influence = _influence(tube.space, np.nansum(sizes, axis=0).sum(axis=1) * weights)
+    own = _influence(tube.space, own_terms)
+    influence = np.where(error_matters[:, None], influence + 0.1 * own, own)
+    share = np.where(error_matters, time_share(tube), 0.0)
+    return {"badness": badness, "influence": influence, "tighten": np.searchsorted(_TIME_SHARES, share)}
 
 
-def _influence(space: Space, sizes: Array, lower_weight: float) -> Array:
+def diagnose_signs(tube: Tube, margins: Models) -> Findings:
+    """For deciding the signs of quantities, given as snapshots over time."""
+    sizes = abs(margins.terms[..., 0, :]).sum(axis=0)
+    rest, spread = margins.rest.sum(axis=0), sizes[..., 1:].sum(axis=-1)
+    error_matters = ~(rest < 0.02 * spread).all(axis=1)
+    return diagnose(tube, error_matters, np.nan_to_num(sizes / (spread[..., None] + 1e-100)).sum(axis=1))
+
+
+def _influence(space: Space, sizes: Array) -> Array:
     """Each variable's share of polynomials with coefficients of these sizes."""
-    totals = np.nan_to_num(sizes * lower_weight ** (space.degree - space.degrees)) @ space.exponents
+    totals = np.nan_to_num(sizes) @ space.exponents
     return totals / (totals.sum(axis=1, keepdims=True) + 1e-300)
 
 
@@ -53,9 +59,10 @@ def refine(axes: Sequence[Axis], cells: Cells, diagnosis: Findings) -> tuple[Cel
     shares, middles = cells.shares(axes), cells.points(axes)
     divisible = ((shares > _NARROWEST) & (cells.low < middles) & (middles < cells.high))[:, usable]
     can_split, can_tighten = divisible.any(axis=1), cells.level < MAX_LEVEL
-    tighten = can_tighten & (diagnosis["tighten"] | ~can_split)
+    tighten = can_tighten & ((diagnosis["tighten"] > 0) | ~can_split)
     split = can_split & ~tighten
-    parts = [replace(cells[tighten], level=cells.level[tighten] + 1)]
+    levels = np.minimum(cells.level + np.maximum(diagnosis["tighten"], 1), MAX_LEVEL)
+    parts = [replace(cells, level=levels)[tighten]]
     if split.any():
         # An axis may matter in a way that the centre does not show, so the widest gets its turn.
         in_turn = (cells.stalls % 4 == 3)[:, None]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -16,8 +17,6 @@ from circuitlang._runtime.tube import Tube, prove_tube, trace_cells
 
 MAX_LEVEL = 8
 _MAX_DEGREE = 6
-_MAX_PRODUCTS = 130
-"""Of monomials in one multiplication. The degree is the highest that stays within it."""
 _NUMBERS_PER_STEP = 40_000
 """In a batch: enough to hide the cost of Python's loop over the steps."""
 _NUMBERS_PER_BATCH = 3_000_000
@@ -32,8 +31,9 @@ def tolerance_at(level: int) -> float:
     return 10.0 ** -(4 + level)
 
 
-def degree_for(variables: int) -> int:
-    fitting = [d for d in range(2, _MAX_DEGREE + 1) if math.comb(2 * variables + d, d) <= _MAX_PRODUCTS]
+def degree_for(variables: int, products: int) -> int:
+    """The highest at which a multiplication takes no more than this many products of monomials."""
+    fitting = [d for d in range(2, _MAX_DEGREE + 1) if math.comb(2 * variables + d, d) <= products]
     return max(fitting, default=2 if variables <= 12 else 1)
 
 
@@ -42,29 +42,31 @@ class Survey:
 
     def __init__(self, problem: Problem, schedule: Schedule, control: Control) -> None:
         self.problem, self.schedule, self.control = problem, schedule, control
-        variables = len(constant_axes(problem.plan.axes))
-        self.space = space_of(variables, degree_for(variables))
         self.work = 0
         """The number of polynomial coefficients computed, a measure of time that is the same on every machine."""
         self._steps = 50.0
-        self._use_frame: bool | None = None
+
+    @cached_property
+    def space(self) -> Space:
+        """For cells. A flow that needs the frame magnifies the residual, so a high degree pays there."""
+        variables = len(constant_axes(self.problem.plan.axes))
+        return space_of(variables, degree_for(variables, 1100 if self.use_frame else 130))
 
     def run(
         self, cells: Cells, space: Space, examine: Callable[[Tube], Findings], prove: bool = True
     ) -> Findings:
         """What `examine` finds on the tube of each cell, or without `prove` on its approximation."""
-        if prove and self._use_frame is None:
-            self._use_frame = self._needs_frame()
+        use_frame = prove and self.use_frame
 
         def run_batch(rows: Array) -> tuple[Findings, int]:
             batch = cells[rows]
             with np.errstate(all="ignore"):
                 tube = self._trace(batch, space)
                 if prove:
-                    tube = prove_tube(tube, batch, bool(self._use_frame), self.control)
+                    tube = prove_tube(tube, batch, use_frame, self.control)
                 return examine(tube), len(tube.grid)
 
-        batches = self._batches(cells, space)
+        batches = self._batches(cells, space, use_frame)
         outcomes = self.control.map(run_batch, batches)
         for rows, (_, steps) in zip(batches, outcomes, strict=True):
             self.work += max(len(rows) * self._numbers(space), _NUMBERS_PER_STEP // 16) * steps
@@ -80,20 +82,19 @@ class Survey:
     def _numbers(self, space: Space) -> int:
         return len(self.problem.plan.states) * TIME_TERMS * space.size
 
-    def _batches(self, cells: Cells, space: Space) -> list[Array]:
+    def _batches(self, cells: Cells, space: Space, use_frame: bool) -> list[Array]:
         batches = []
         for level in np.unique(cells.level):
             rows = np.flatnonzero(cells.level == level)
             steps = max(self._steps * 10 ** (level / TIME_TERMS), len(self.schedule.lengths))
-            numbers = max(
-                self._numbers(space), 2 * len(self.problem.plan.states) ** 2 * bool(self._use_frame)
-            )
+            numbers = max(self._numbers(space), 2 * len(self.problem.plan.states) ** 2 * use_frame)
             size = max(1, int(min(_NUMBERS_PER_STEP, _NUMBERS_PER_BATCH / steps) // numbers))
             size -= size % 8 if size > 8 else 0
             batches += [rows[start : start + size] for start in range(0, len(rows), size)]
         return batches
 
-    def _needs_frame(self) -> bool:
+    @cached_property
+    def use_frame(self) -> bool:
         """Whether the moving frame is worth its cost, judged on the centre of the ranges."""
         axes = self.problem.plan.axes
         if len(self.problem.plan.states) > _MAX_FRAME_STATES:

@@ -122,10 +122,12 @@ def time_share(tube: Tube) -> Array:
         Models(tube.states.terms[..., :1], np.zeros_like(tube.residual)),
         Models(centre[..., None, None], np.zeros_like(centre)),
     )
-    weights = np.where(np.isfinite(at_centre), tube.grid.steps[:, None, None] / tube.approximation.scales, 0)
-    part = np.nansum(at_centre * weights, axis=(0, 2))
-    whole = np.nansum(np.where(np.isnan(tube.residual), np.inf, tube.residual) * weights, axis=(0, 2))
-    return part / (whole + 1e-300)
+    # A step counts by what it adds to the error so far. Without any error bound, the first one counts.
+    errors = (tube.states.rest / tube.approximation.scales).max(axis=-1)
+    errors[0] = np.nan_to_num(errors[0], nan=1.0)
+    weights = (tube.grid.steps[:, None] / errors)[..., None] / tube.approximation.scales
+    part, whole = (np.nansum(residual * weights, axis=(0, 2)) for residual in (at_centre, tube.residual))
+    return np.where(whole > 0, part / whole, 0.0)
 
 
 def _ranges_and_jumps(trace: Tube) -> tuple[Interval, Array]:

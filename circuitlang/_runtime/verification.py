@@ -14,7 +14,7 @@ from circuitlang._runtime.failures import explain_failure
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
 from circuitlang._runtime.problem import Axis, Claim, Problem
 from circuitlang._runtime.readings import Reader
-from circuitlang._runtime.refinement import diagnose, refine
+from circuitlang._runtime.refinement import diagnose_signs, refine
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.space import POINTS
 from circuitlang._runtime.survey import MAX_LEVEL, Findings, Survey
@@ -123,7 +123,7 @@ class _Search:
 
     def _examine(self, tube: Tube) -> Findings:
         margins = Margins.on(Reader(tube), self.claim)
-        return {"verdict": margins.verdicts(), **diagnose(tube, margins.snapshots())}
+        return {"verdict": margins.verdicts(), **diagnose_signs(tube, margins.snapshots())}
 
     def _refined(self, cells: Cells) -> Cells:
         """What is left to do of these cells after one tube each."""
