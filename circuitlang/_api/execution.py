@@ -45,7 +45,9 @@ class Execution:
     def over(self, parts: Sequence[_Part]) -> Iterator[tuple[_Part, Self]]:
         """Each part, with an execution that reports into that part's share of the progress."""
         for index, part in enumerate(parts):
-            yield part, self._share(index, len(parts))
+            share = self._share(index, len(parts))
+            share.control.report(0.0, 0)
+            yield part, share
 
     def _share(self, index: int, count: int) -> Self:
         report = self.control.progress

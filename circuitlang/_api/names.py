@@ -26,6 +26,9 @@ def split_names(names: Names) -> list[str]:
 def pick(kind: str, names: Names, known: Collection[str]) -> list[str]:
     """`split_names`, after checking that each is one of the `known` things of its kind."""
     picked = split_names(names)
+    if names and not picked:
+        # Most likely an unset shell variable, which should not quietly turn into the default.
+        raise UsageError(f"no {kind} name was given; {remedy('', known)}")
     for name in picked:
         if name not in known:
             raise UsageError(f"no {kind} {name}; {remedy(name, known)}")

@@ -57,8 +57,8 @@ def _tube(
     variant: Variant, case: Polarities, names: list[str], tolerance: float | None, execution: Execution
 ) -> Tube:
     system = variant.system_of(case)
-    enclosure = reach_system(system, tolerance, execution.backend, execution.control)
     variables = Variables.of(system, names)
+    enclosure = reach_system(variables.narrow(system), tolerance, execution.backend, execution.control)
     return Tube(
         t=enclosure.t,
         lower=variables.among(enclosure.lower),

@@ -48,8 +48,8 @@ def simulate(
     trajectories = {}
     for variant, share in execution.over(variants):
         times = read_times(time_texts, variant.system)
-        trace = simulate_system(variant.system, times, share.backend, share.control)
         variables = Variables.of(variant.system, names)
+        trace = simulate_system(variables.narrow(variant.system), times, share.backend, share.control)
         trajectories[variant.name] = Trajectory(
             t=trace.t,
             values=variables.among(trace.values),

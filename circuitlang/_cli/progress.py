@@ -38,7 +38,8 @@ def progress_bar(activity: str) -> Iterator[Progress | None]:
     task = bar.add_task(activity, total=None, cells="")
 
     def report(fraction: float, cells: int) -> None:
-        bar.update(task, total=1, completed=fraction, cells=f"{cells:,} cells" if cells else "")
+        if fraction or cells:
+            bar.update(task, total=1, completed=fraction, cells=f"{cells:,} cells" if cells else "")
 
     delay = threading.Timer(_QUIET_SECONDS, bar.start)
     delay.start()

@@ -60,7 +60,7 @@ class Band:
 
 
 def plot_time_courses(title: str, courses: Mapping[str, Sequence[Line | Band]]) -> Figure:
-    """A stack of panels for each ablation. A variable has the same colour and axis in all of them."""
+    """A stack of panels for each ablation. A variable has the same colour in all of them."""
     quantities = {course.quantity.name: course.quantity for group in courses.values() for course in group}
     if not quantities:
         raise UsageError("there is nothing to plot: none of the chosen variables changes with time")
@@ -73,13 +73,11 @@ def plot_time_courses(title: str, courses: Mapping[str, Sequence[Line | Band]]) 
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
 
     handles: dict[str, Artist] = {}
-    first_axes: dict[int, Axes] = {}
     for index, (ablation, group) in enumerate(courses.items()):
         stack, column = divmod(index, columns)
         for level, panel in enumerate(panels):
             place = grid[stack * len(panels) + level, column]
-            axes = figure.add_subplot(place, sharex=first_axes.get(0), sharey=first_axes.get(level))
-            first_axes.setdefault(level, axes)
+            axes = figure.add_subplot(place, sharex=next(iter(figure.axes), None))
             for course in group:
                 if course.quantity.panel == panel:
                     handles[course.quantity.name] = course.draw(axes, colours[course.quantity.name])

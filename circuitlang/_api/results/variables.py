@@ -1,7 +1,7 @@
 """The variables that a trajectory or a tube reports, and their units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -28,6 +28,10 @@ class Variables:
         return cls(
             system.time_unit, {name: units[name] for name in names if name in units}, frozenset(states)
         )
+
+    def narrow(self, system: System) -> System:
+        """Without the `let`s that nobody asked for, which would cost time and could be undefined."""
+        return replace(system, observables=self.among(system.observables))
 
     def among(self, values: Mapping[str, _Value]) -> dict[str, _Value]:
         return {name: values[name] for name in self.units if name in values}

@@ -38,7 +38,7 @@ class Outcome:
             f"{name} = {value if isinstance(value, str) else format_quantity(value, self._units[name])}"
             for name, value in (self.counterexample or {}).items()
         )
-        return ", ".join(values) or "the model as it stands, since nothing in it is uncertain"
+        return ", ".join(values)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,11 +67,15 @@ class Verification(PlottableResult):
         rows = [(row.property, row.ablation, row.verdict, f"{row.cells:,}") for row in self.results]
         yield Table(("property", "ablation", "verdict", "cells"), rows, numeric=(3,))
         for row in self.results:
-            if row.counterexample is not None:
+            if row.counterexample:
                 caption = f"Counterexample to {row.property} ({row.ablation}):"
                 yield Listing(caption, [row._describe_counterexample(), f"replay: {row.replay}"])
             elif row.reason:
                 yield Listing(f"No decision on {row.property} ({row.ablation}):", [row.reason])
+        if replays := [row.replay for row in self.results if row.replay and not row.counterexample]:
+            yield Listing(
+                "With nothing uncertain, the one trajectory is the counterexample. Replay:", replays
+            )
         yield from map(Paragraph, self.notes)
 
     def _fields(self) -> Mapping[str, Any]:
