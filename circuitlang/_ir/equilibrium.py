@@ -1,4 +1,8 @@
-"""The resting potentials V_eq: with no stimulus and every synapse half open, all currents cancel."""
+"""The resting potentials V_eq of the standard neurons: with no stimulus, all currents into them cancel.
+
+A standard synapse is half open. One of a declared kind is open by its `s_eq`, and a neuron of a
+declared kind is held at its own `V_eq`, so the balance stays linear.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,10 +15,12 @@ from circuitlang._ir.network import Network
 from circuitlang._ir.symbols import OnDemand, RestingSymbols, Symbols
 from circuitlang._ir.system import Guard, Term
 from circuitlang._ir.translation import merged
-from circuitlang._semantics.model import UNKNOWN_POLARITY, Configuration, Connection
+from circuitlang._semantics.model import STANDARD, UNKNOWN_POLARITY, Configuration, Connection
 from circuitlang._semantics.ordering import dependencies_first
 from circuitlang._syntax import limits
 from circuitlang._syntax.faults import Fault
+
+_HALF = Fraction(1, 2)
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,9 @@ class Equilibrium:
 
 def solve_equilibrium(network: Network, declared: Configuration, symbols: Symbols) -> Equilibrium:
     rest = _Rest(network, declared, symbols)
-    balances = {neuron: rest.balance(neuron) for neuron in network}
+    balances = {
+        neuron: rest.balance(neuron) for neuron in filter(declared.structure.is_standard_neuron, network)
+    }
     # Only gap junctions couple the balances, so uncertainty spreads along them and no further.
     neighbours = {neuron: tuple(balance.couplings) for neuron, balance in balances.items()}
     symbolic: set[str] = set()
@@ -54,18 +62,23 @@ class _Rest:
     def balance(self, neuron: str) -> linear.Balance:
         ground = self._value(f"{neuron}.g_leak")
         source = ground * self._value(f"{neuron}.V_leak")
-        half_open: dict[tuple[str, str], Fraction] = {}
+        opened: dict[tuple[str, str], Fraction | sympy.Expr] = {}
         for synapse in self._network[neuron].synapses:
             key = (self._bindings.conductance_name(synapse, neuron), self._polarity(synapse))
-            half_open[key] = half_open.get(key, 0) + synapse.count / 2
-        for (name, polarity), contacts in half_open.items():
+            share = _HALF if synapse.synapse_kind == STANDARD else self._value(f"{synapse.name}.s_eq")
+            opened[key] = opened.get(key, 0) + synapse.count * share
+        for (name, polarity), contacts in opened.items():
             conductance = contacts * self._value(name)
             ground += conductance
             source += conductance * self._value(f"{polarity}.E")
-        couplings = {
-            other: junction.count * self._value(self._bindings.conductance_name(junction, neuron))
-            for other, junction in self._network[neuron].junctions
-        }
+        couplings = {}
+        for other, junction in self._network[neuron].junctions:
+            conductance = junction.count * self._value(self._bindings.conductance_name(junction, neuron))
+            if other in self._symbols.configuration.structure.instances:
+                ground += conductance
+                source += conductance * self._value(f"{other}.V_eq")
+            else:
+                couplings[other] = conductance
         return linear.Balance(ground, source, couplings)
 
     def _polarity(self, synapse: Connection) -> str:

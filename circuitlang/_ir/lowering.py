@@ -14,7 +14,7 @@ from circuitlang._ir.properties import lower_property
 from circuitlang._ir.symbols import Symbols
 from circuitlang._ir.system import State, System, Term
 from circuitlang._ir.translation import merged
-from circuitlang._semantics.model import HORIZON, CheckedModel, Configuration
+from circuitlang._semantics.model import HORIZON, CheckedModel, Configuration, current_into
 from circuitlang._semantics.settings import Setting, check_ablated, configure, split_setting
 from circuitlang._syntax import limits
 from circuitlang._syntax.faults import Fault, listed
@@ -118,16 +118,29 @@ def _system(
 
 
 def _rates(network: Network, symbols: Symbols, ablated: frozenset[str]) -> Iterable[tuple[str, int, Term]]:
-    """The name, line and rate of each state: the neurons first, and all in the order of declaration."""
+    """The name, line and rate of each state: the potentials first, and all in the order of declaration."""
     structure = symbols.configuration.structure
     membranes = Membranes(network, symbols)
     for neuron in network:
-        yield f"{neuron}.V", structure.neurons[neuron].span.line, membranes.rate(neuron)
+        if neuron in structure.instances:
+            symbols.provide(current_into(neuron), membranes.current(neuron))
+            rate = symbols.term(structure.equations[f"{neuron}.V"].rate)
+        else:
+            rate = membranes.rate(neuron)
+        yield f"{neuron}.V", structure.neurons[neuron].span.line, rate
     for name in symbols.configuration.bindings.quantities:
-        if equation := structure.equations.get(name):
-            if lost := symbols.inference.infer(equation.rate).neurons & ablated:
-                raise _needs_ablated(f"the equation of {name}", lost)
-            yield name, equation.span.line, symbols.term(equation.rate)
+        owner, _, attribute = name.partition(".")
+        equation = structure.equations.get(name)
+        if (
+            equation is None
+            or (attribute == "V" and owner in network)
+            or structure.neurons_of(name) & ablated
+        ):
+            continue
+        if ablated and (lost := symbols.inference.infer(equation.rate).neurons & ablated):
+            raise _needs_ablated(f"the equation of {name}", lost)
+        declaration = structure.neurons.get(owner) or structure.connections.get(owner) or equation
+        yield name, declaration.span.line, symbols.term(equation.rate)
 
 
 def _refuse_ablated_parameters(symbols: Symbols, states: list[str], ablated: frozenset[str]) -> None:

@@ -1,6 +1,6 @@
-"""The equation of a graded neuron, divided by its capacitance.
+"""The currents into a neuron, and the equation of a standard one divided by its capacitance.
 
-This is the model of Wicks, Roehrig and Rankin (1996) in the form of Eq. 7 of Islam et al. (2015).
+The latter is the model of Wicks, Roehrig and Rankin (1996) in the form of Eq. 7 of Islam et al. (2015).
 Shared conductances and reversal potentials are factored out: a bound pays for every product.
 """
 
@@ -13,6 +13,7 @@ from circuitlang._ir.network import Network
 from circuitlang._ir.symbols import Symbols
 from circuitlang._ir.system import Guard, Term
 from circuitlang._ir.translation import merged, rational
+from circuitlang._semantics.model import STANDARD
 from circuitlang._semantics.stimuli import CURRENT_PER_CAPACITANCE
 
 
@@ -28,18 +29,25 @@ class Membranes:
                 self._stimuli[target].append(name)
 
     def rate(self, neuron: str) -> Term:
+        """That of a standard neuron."""
         self._guards = []
-        potential = sympy.Symbol(f"{neuron}.V")
         per_capacitance = 1 / self._use(f"{neuron}.C")
-        driven = [
-            (f"{neuron}.g_leak", self._use(f"{neuron}.V_leak") - potential),
-            *self._junction_drives(neuron, potential),
-            *self._synaptic_drives(neuron, potential),
-        ]
-        terms = [sympy.Mul(self._use(conductance), per_capacitance, drive) for conductance, drive in driven]
+        drive = self._use(f"{neuron}.V_leak") - sympy.Symbol(f"{neuron}.V")
+        return self._inflow(neuron, [(f"{neuron}.g_leak", drive)], per_capacitance)
+
+    def current(self, neuron: str) -> Term:
+        """The `I` of a neuron of a declared kind."""
+        self._guards = []
+        return self._inflow(neuron, [], sympy.S.One)
+
+    def _inflow(self, neuron: str, own: list[tuple[str, sympy.Expr]], scale: sympy.Expr) -> Term:
+        potential = sympy.Symbol(f"{neuron}.V")
+        driven = [*own, *self._junction_drives(neuron, potential), *self._synaptic_drives(neuron, potential)]
+        terms = [sympy.Mul(self._use(conductance), scale, drive) for conductance, drive in driven]
         for name in self._stimuli[neuron]:
             dimension = self._symbols.configuration.facts[f"{name}.amplitude"].dimension
-            terms.append(self._use(name) * (1 if dimension == CURRENT_PER_CAPACITANCE else per_capacitance))
+            capacitance = self._use(f"{neuron}.C") if dimension == CURRENT_PER_CAPACITANCE else 1
+            terms.append(self._use(name) * (scale * capacitance))
         return Term(sympy.Add(*terms), merged(self._guards))
 
     def _use(self, name: str) -> sympy.Expr:
@@ -63,7 +71,9 @@ class Membranes:
         groups: defaultdict[str, defaultdict[str, list[sympy.Expr]]] = defaultdict(lambda: defaultdict(list))
         for synapse in self._network[neuron].synapses:
             polarity = self._bindings.polarities[self._bindings.polarity_name(synapse)]
-            weighted = rational(synapse.count) * self._activation(synapse.sender)
+            is_standard = synapse.synapse_kind == STANDARD
+            opened = self._activation(synapse.sender) if is_standard else self._use(f"{synapse.name}.s")
+            weighted = rational(synapse.count) * opened
             groups[self._bindings.conductance_name(synapse, neuron)][polarity].append(weighted)
         drives = []
         for conductance, polarities in groups.items():
@@ -76,7 +86,7 @@ class Membranes:
 
     def _activation(self, sender: str) -> sympy.Expr:
         if sender not in self._activations:
-            displacement = sympy.Symbol(f"{sender}.V") - sympy.Symbol(f"{sender}.V_eq")
+            displacement = sympy.Symbol(f"{sender}.V") - self._use(f"{sender}.V_eq")
             steepness, width = self._use(f"{sender}.k"), self._use(f"{sender}.V_range")
             self._activations[sender] = sigmoid(sympy.Mul(-1, steepness, 1 / width, displacement))
         return self._activations[sender]

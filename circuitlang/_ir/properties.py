@@ -22,7 +22,7 @@ def _formula(node: tree.Expression, translator: Translator, margins: dict[Term, 
         else:
             named = translator.configuration.structure.formula(node.text)
             assert named is not None
-            node = named.expression
+            node = named
     if isinstance(node, tree.Comparison):
         return _comparison(node, translator, margins)
     if isinstance(node, tree.Temporal):

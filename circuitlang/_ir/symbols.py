@@ -40,7 +40,7 @@ class OnDemand(Translator):
 
     def _lower(self, name: str) -> Term:
         if formula := self.configuration.structure.formula(name):
-            return self.term(formula.expression)
+            return self.term(formula)
         assert name == "pi"
         return Term(sympy.pi)
 
@@ -65,6 +65,10 @@ class Symbols(OnDemand):
     def mark_equilibrium_known(self) -> None:
         self._equilibrium_is_known = True
 
+    def provide(self, name: str, term: Term) -> None:
+        """Gives its meaning to a name that depends on the wiring."""
+        self._terms[name] = term
+
     def initial_value(self, state: str) -> Term:
         quantity = self.configuration.bindings.quantities[state]
         if value := single_value(quantity, self.configuration.facts[state].value is not None):
@@ -84,7 +88,15 @@ class Symbols(OnDemand):
             return replace(amplitude, expression=amplitude.expression * self.gates[name].symbol)
         if self.inference.scope.is_equilibrium(name):
             return Term(sympy.Symbol(name))
+        if state := self.configuration.structure.starts.get(name):
+            return self._start(state)
         return super()._lower(name)
+
+    def _start(self, state: str) -> Term:
+        term = self.initial_value(state)
+        if term.expression.is_Atom:
+            return term
+        return Term(self.define(f"{state}@start", term), term.guards)
 
     def _lower_quantity(self, name: str, quantity: Quantity) -> Term:
         facts, span = self.configuration.facts[name], quantity.binding.span

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Literal
 
 import sympy
@@ -94,7 +95,8 @@ class Translator(ABC):
                 return ()
             if holds is not None:
                 raise constants.undefined(span, _FAILURES[requirement])
-        return (Guard(requirement, argument, span.brief, span.line),)
+        where = f" in {Path(span.source.name).name}" if span.source.is_included else ""
+        return (Guard(requirement, argument, span.brief + where, span.line),)
 
     def display_unit(self, facts: Facts) -> DisplayUnit:
         dimension, written = facts.dimension or units.PURE, self.configuration.units

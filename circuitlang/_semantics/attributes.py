@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from circuitlang._errors import did_you_mean
 from circuitlang._semantics import units
-from circuitlang._semantics.model import UNKNOWN_POLARITY, Bindings, Quantity, Slot, Structure
+from circuitlang._semantics.model import UNKNOWN_POLARITY, Bindings, Kind, Quantity, Slot, Structure
 from circuitlang._syntax import tree
 from circuitlang._syntax.faults import Fault, listed
 
@@ -20,6 +20,11 @@ NEURON_ATTRIBUTES = {
     "k": Slot(dimension=units.PURE),
     "V": Slot("state", units.VOLTAGE),
 }
+COMMON_ATTRIBUTES = {
+    **{name: NEURON_ATTRIBUTES[name] for name in ("V", "C", "g_gap", "g_syn", "V_range", "k")},
+    "V_eq": Slot(dimension=units.VOLTAGE),
+}
+"""What connections and stimuli read from a neuron of a declared kind."""
 CONNECTION_ATTRIBUTES = {"g": Slot(dimension=units.CONDUCTANCE, sign="nonnegative")}
 POLARITY_ATTRIBUTES = {"E": Slot(dimension=units.VOLTAGE)}
 STIMULUS_ATTRIBUTES = {
@@ -32,8 +37,15 @@ RECIPROCALS = {"R": "g_leak", "g_leak": "R"}
 """Two ways to give the leak. Binding either one makes the other its reciprocal."""
 
 
+def attributes_of_kind(kind: Kind) -> dict[str, Slot]:
+    common = COMMON_ATTRIBUTES if kind.owner == "neuron" else CONNECTION_ATTRIBUTES
+    return common | {name: quantity.slot for name, quantity in kind.quantities.items()}
+
+
 def attributes_of(owner: str, structure: Structure, bindings: Bindings) -> dict[str, Slot]:
     """The numeric attributes that `owner` can have; none if there is no such owner."""
+    if kind := structure.instances.get(owner):
+        return attributes_of_kind(kind)
     if owner in structure.neurons:
         return NEURON_ATTRIBUTES
     if owner in structure.connections:
@@ -43,10 +55,12 @@ def attributes_of(owner: str, structure: Structure, bindings: Bindings) -> dict[
     return POLARITY_ATTRIBUTES if owner in structure.polarities else {}
 
 
-def bind_attribute(bindings: Bindings, owner: str, attribute: str, quantity: Quantity) -> None:
+def bind_attribute(
+    structure: Structure, bindings: Bindings, owner: str, attribute: str, quantity: Quantity
+) -> None:
     name = f"{owner}.{attribute}"
     bindings.quantities[name] = quantity
-    if other := RECIPROCALS.get(attribute):
+    if (other := RECIPROCALS.get(attribute)) and owner not in structure.instances:
         span = quantity.binding.span
         reciprocal = tree.Product(
             span, (tree.Number(span, Fraction(1)), tree.Name(span, name)), (False, True)
@@ -68,6 +82,13 @@ def polarity_in(binding: tree.Binding, structure: Structure) -> str:
 def unknown_neuron(name: tree.Name, neuron: str, structure: Structure) -> Fault:
     remedy = did_you_mean(neuron, structure.neurons) or f"declare it: `neuron {neuron}: ...`"
     return Fault(name.span, "unknown-neuron", f"no neuron {neuron}", remedy)
+
+
+def unknown_owner(name: tree.Name, owner: str, structure: Structure) -> Fault:
+    if "-" not in owner:
+        return unknown_neuron(name, owner, structure)
+    remedy = did_you_mean(owner, structure.connections) or "declare it with `gap` or `synapse`"
+    return Fault(name.span, "unknown-connection", f"no connection {owner}", remedy)
 
 
 def neurons_named(names: tuple[tree.Name, ...], structure: Structure) -> tuple[str, ...]:

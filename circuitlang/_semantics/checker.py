@@ -5,7 +5,7 @@ from circuitlang._semantics.declarations import Declarations
 from circuitlang._semantics.model import CheckedModel
 from circuitlang._semantics.rebinding import Rebinder
 from circuitlang._syntax.faults import Report
-from circuitlang._syntax.parser import parse
+from circuitlang._syntax.includes import parse_with_includes
 from circuitlang._syntax.source import Source
 
 __all__ = ["CheckedModel", "check"]
@@ -13,8 +13,9 @@ __all__ = ["CheckedModel", "check"]
 
 def check(source: Source) -> CheckedModel:
     """Parse and check a model and each of its scenarios. Raises `ModelError` with every error found."""
+    statements, sources = parse_with_includes(source)
     report = Report()
-    declarations = Declarations(source, parse(source), report)
+    declarations = Declarations(source, statements, report)
     structure = declarations.structure
     declared = check_configuration(structure, declarations.bindings, report)
     scenarios = {}
@@ -24,4 +25,4 @@ def check(source: Source) -> CheckedModel:
         with report.noting(f"in scenario {name}"):
             scenarios[name] = check_configuration(structure, bindings, report)
     report.raise_errors()
-    return CheckedModel(source, structure, declared, scenarios, report.warnings)
+    return CheckedModel(sources, structure, declared, scenarios, report.warnings)

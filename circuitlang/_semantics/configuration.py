@@ -1,9 +1,10 @@
 """Checking one set of bindings: the declared ones, a scenario's, or those of one run."""
 
-from circuitlang._semantics import stimuli, units, wiring
+from circuitlang._semantics import stimuli, units
+from circuitlang._semantics.completeness import check_completeness
 from circuitlang._semantics.inference import require_dimension
-from circuitlang._semantics.model import HORIZON, Bindings, Configuration, Facts, Structure
-from circuitlang._semantics.ordering import dependencies_first
+from circuitlang._semantics.model import HORIZON, Bindings, Configuration, Facts, Slot, Structure
+from circuitlang._semantics.ordering import cycle_fault, dependencies_first
 from circuitlang._semantics.quantities import Extent, check_quantity
 from circuitlang._semantics.scope import Scope
 from circuitlang._semantics.signs import SignCheck
@@ -12,7 +13,7 @@ from circuitlang._syntax import limits, tree
 from circuitlang._syntax.faults import AlreadyReported, Fault, Report
 from circuitlang._syntax.parser import too_deep
 
-_DETERMINE_EQUILIBRIUM = (".R", ".g_leak", ".V_leak", ".g_gap", ".g_syn", ".g", ".E")
+_DETERMINE_EQUILIBRIUM = (".R", ".g_leak", ".V_leak", ".g_gap", ".g_syn", ".g", ".E", ".s_eq", ".V_eq")
 
 
 def check_configuration(structure: Structure, bindings: Bindings, report: Report) -> Configuration:
@@ -32,17 +33,19 @@ class _Check:
         self._definitions: dict[str, tree.Binding] = {
             **{name: quantity.binding for name, quantity in bindings.quantities.items()},
             **{name: formula.expression for name, formula in (structure.lets | structure.properties).items()},
+            **structure.members,
         }
         # Every neuron shares the nodes in `defaults`, so each is worked through once.
         self._used: dict[tree.Binding, tuple[str, ...] | None] = {}
-        self._fixed: dict[tuple[tree.Binding, units.Dimension | None], Facts] = {}
+        self._fixed: dict[tuple[tree.Binding, Slot], Facts] = {}
 
     def run(self) -> Configuration:
         for name, definition in self._definitions.items():
             if (used := self._names_in(definition)) is not None:
                 self._dependencies[name] = used
+        self._dependencies |= {start: (state,) for start, state in self._structure.starts.items()}
         seen: set[str] = set()
-        for root in (HORIZON, *self._definitions):
+        for root in (HORIZON, *self._dependencies):
             for name in dependencies_first(root, self._dependencies, seen, self._report_cycle):
                 if name in self._dependencies:
                     with self._report.collecting():
@@ -57,7 +60,7 @@ class _Check:
             with self._report.collecting():
                 self._check_pulses(name)
         self._warn_of_unused()
-        wiring.check_completeness(self._structure, self._bindings, self._report)
+        check_completeness(self._structure, self._bindings, self._facts, self._report)
         return Configuration(self._structure, self._bindings, self._facts, self._dependencies, self._units)
 
     def _names_in(self, root: tree.Binding) -> tuple[str, ...] | None:
@@ -72,8 +75,8 @@ class _Check:
             elif isinstance(node, tree.Name):
                 if definition := self._scope.definition_of(node.text):
                     used[definition] = None
-                elif not self._scope.is_known(node.text):
-                    faults.append(self._scope.unknown(node))
+                elif not self._scope.is_known(node.text) and (unknown := self._scope.unknown(node)):
+                    faults.append(unknown)
             elif isinstance(node, tree.Number) and node.unit:
                 try:
                     unit = self._scope.unit(node.unit)
@@ -88,18 +91,18 @@ class _Check:
         return self._used[root]
 
     def _report_cycle(self, names: list[str]) -> None:
-        chain = " -> ".join([*names[:8], *["..."] * (len(names) > 8), names[0]])
-        message = f"{names[0]} is defined in terms of itself: {chain}"
-        span = self._definitions[names[0]].span
-        self._report.error(Fault(span, "cycle", message, "give one of these a value of its own"))
+        names = [name for name in names if name in self._definitions]
+        self._report.error(cycle_fault(names, self._definitions[names[0]].span))
 
     def _check_definition(self, name: str) -> Facts:
-        if name in self._structure.lets:
-            return self._inference.infer(self._structure.lets[name].expression)
         if name in self._structure.properties:
             return self._check_property(self._structure.properties[name])
+        if formula := self._structure.formula(name):
+            return self._inference.infer(formula)
+        if state := self._structure.starts.get(name):
+            return self._scope.defined(state)
         quantity = self._bindings.quantities[name]
-        key = (quantity.binding, quantity.slot.dimension)
+        key = (quantity.binding, quantity.slot)
         if key in self._fixed:
             return self._fixed[key]
         facts, extent = check_quantity(name, quantity, self._inference)
@@ -142,7 +145,9 @@ class _Check:
                 remedy = "say which neurons it goes `into`, or use it in an equation"
                 self._report.warn(Fault(stimulus.span, "unused", f"stimulus {name} drives nothing", remedy))
         for name, quantity in self._bindings.quantities.items():
-            if quantity.slot.kind != "state" and "." not in name and name != HORIZON and name not in used:
+            if "." in name or name == HORIZON or name in used or quantity.slot.kind == "state":
+                continue
+            if not quantity.binding.span.source.is_included:
                 message = f"{quantity.slot.kind} {name} is never used"
                 self._report.warn(
                     Fault(quantity.binding.span, "unused", message, "remove it, or check its name")

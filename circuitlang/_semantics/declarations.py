@@ -6,7 +6,16 @@ from typing import TypeVar
 
 from circuitlang._errors import did_you_mean
 from circuitlang._semantics import attributes
-from circuitlang._semantics.model import HORIZON, UNKNOWN_POLARITY, Bindings, Quantity, Slot, Structure
+from circuitlang._semantics.kinds import declare_kind
+from circuitlang._semantics.model import (
+    HORIZON,
+    STANDARD,
+    UNKNOWN_POLARITY,
+    Bindings,
+    Quantity,
+    Slot,
+    Structure,
+)
 from circuitlang._semantics.rebinding import SLOTS, Rebinder, check_new_name
 from circuitlang._semantics.wiring import Wiring
 from circuitlang._syntax import tree
@@ -33,6 +42,9 @@ class Declarations:
             if assignment.keyword or "." not in assignment.name.text:
                 with report.collecting():
                     self._declare_quantity(assignment)
+        for kind in self._all(tree.Kind):
+            with report.collecting():
+                self._declare_kind(kind)
         self._declare_circuit()
         for statement in statements:
             with report.collecting():
@@ -46,7 +58,8 @@ class Declarations:
     def _header(self, source: Source) -> tree.Header:
         headers = self._all(tree.Header)
         if not headers:
-            span = self._statements[0].span if self._statements else Span(source, 0, 0)
+            own = [each.span for each in self._statements if each.span.source is source]
+            span = own[0] if own else Span(source, 0, 0)
             message = "the file does not say what it is" if self._statements else "the file is empty"
             remedy = "start it with `circuit NAME` for neurons, or `model NAME` for equations"
             self._report.error(Fault(span, "header", message, remedy))
@@ -58,7 +71,8 @@ class Declarations:
 
     def _claim(self, name: tree.Name, namespace: str = "") -> None:
         if earlier := self._names[namespace].get(name.text):
-            message = f"{namespace} {name.text} is already declared on line {earlier.line}".lstrip()
+            place = earlier.place_seen_from(name.span)
+            message = f"{namespace} {name.text} is already declared on {place}".lstrip()
             raise Fault(name.span, "duplicate", message, "rename or remove one of them")
         if not namespace:
             check_new_name(name)
@@ -70,7 +84,7 @@ class Declarations:
             self._claim(name, "the")
             self.bindings.quantities[HORIZON] = Quantity(Slot(sign="positive"), statement.binding)
         elif statement.keyword == "polarity":
-            if name.text in (UNKNOWN_POLARITY, *attributes.ROLES):
+            if name.text in (STANDARD, UNKNOWN_POLARITY, *attributes.ROLES):
                 raise Fault(name.span, "reserved", f"a polarity cannot be called {name.text}", "rename it")
             self._claim(name)
             self.structure.polarities.append(name.text)
@@ -82,6 +96,15 @@ class Declarations:
         else:
             remedy = "start the line with `param`, `state` or `let`; only a scenario rebinds a name"
             raise Fault(name.span, "syntax", f"{name.text} is bound without a keyword", remedy)
+
+    def _declare_kind(self, statement: tree.Kind) -> None:
+        name = statement.name
+        if name.text in (STANDARD, UNKNOWN_POLARITY, *attributes.ROLES, *self.structure.polarities):
+            message = f"`{name.text}` already has a meaning among the words of a neuron or synapse"
+            raise Fault(name.span, "reserved", message, "rename the kind")
+        check_new_name(name)
+        self._claim(name, "kind")
+        self.structure.kinds[name.text] = declare_kind(statement, self._report)
 
     def _declare_circuit(self) -> None:
         wiring = Wiring(self.structure, self.bindings, self._report)
@@ -134,7 +157,11 @@ class Declarations:
     def _declare_equation(self, equation: tree.Equation) -> None:
         name = equation.name
         quantity = self.bindings.quantities.get(name.text)
-        if name.text.partition(".")[0] in self.structure.neurons:
+        owner = name.text.partition(".")[0]
+        if kind := self.structure.instances.get(owner):
+            message = f"the equations of {owner} come from its kind, {kind.name}"
+            raise Fault(name.span, "equation", message, "declare another kind")
+        if owner in self.structure.neurons:
             message = "a neuron's equation comes from its attributes and connections"
             raise Fault(name.span, "equation", message, "use a `stimulus` to drive it")
         if quantity is None or quantity.slot.kind != "state":

@@ -14,6 +14,8 @@ from circuitlang._syntax.source import Source, Span
 
 HORIZON = "horizon"
 UNKNOWN_POLARITY = "unknown"
+STANDARD = "standard"
+"""The built-in kind of neuron and of synapse."""
 
 Constant = Fraction | float
 """Exact where the value is rational. A float serves the checks only; lowering keeps it symbolic."""
@@ -40,12 +42,46 @@ class Quantity:
     """Whether a number without a unit is taken as SI, as it is in a setting."""
 
 
+def start_of(name: str) -> str:
+    """The name of the value at time 0 of a state, or of a formula of a kind. No file can write it."""
+    return f"{name}(0)"
+
+
+def current_into(neuron: str) -> str:
+    """The name of the `I` of a neuron's kind. No file can write it."""
+    return f"{neuron}@I"
+
+
+@dataclass(eq=False)
+class Kind:
+    """A kind of neuron or synapse that a file declares, with its members under their own names."""
+
+    name: str
+    owner: str
+    """`neuron` or `synapse`."""
+    span: Span
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    lets: dict[str, tree.Formula] = field(default_factory=dict)
+    equations: dict[str, tree.Equation] = field(default_factory=dict)
+    size: int = 0
+    is_faulty: bool = False
+
+    @property
+    def members(self) -> list[str]:
+        return [*self.quantities, *self.lets]
+
+    @property
+    def states(self) -> list[str]:
+        return [name for name, quantity in self.quantities.items() if quantity.slot.kind == "state"]
+
+
 @dataclass(frozen=True)
 class Neuron:
     name: str
     role: str
     """`sensory`, `inter`, `motor`, or "" if the file does not say."""
     span: Span
+    kind: str = STANDARD
 
 
 @dataclass(frozen=True)
@@ -55,6 +91,7 @@ class Connection:
     receiver: str
     count: Fraction
     span: Span
+    synapse_kind: str = STANDARD
 
     @property
     def name(self) -> str:
@@ -82,9 +119,32 @@ class Structure:
     lets: dict[str, tree.Formula] = field(default_factory=dict)
     properties: dict[str, tree.Formula] = field(default_factory=dict)
     ablations: dict[str, tuple[str, ...]] = field(default_factory=lambda: {"control": ()})
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    instances: dict[str, Kind] = field(default_factory=dict)
+    """The neurons and synapses that are not standard. Their equations are among the others."""
+    members: dict[str, tree.Expression] = field(default_factory=dict)
+    """The `let`s of the instances."""
+    starts: dict[str, str] = field(default_factory=dict)
+    """The states whose initial values those of others use, each under its `start_of`."""
 
-    def formula(self, name: str) -> tree.Formula | None:
-        return self.lets.get(name) or self.properties.get(name)
+    def formula(self, name: str) -> tree.Expression | None:
+        """What a `let` or a property stands for."""
+        statement = self.lets.get(name) or self.properties.get(name)
+        return statement.expression if statement else self.members.get(name)
+
+    def find_connection(self, name: str) -> Connection | None:
+        """A synapse `A->B`, or a gap junction under either of `A--B` and `B--A`."""
+        return self.connections.get(name) or self.connections.get("--".join(reversed(name.split("--"))))
+
+    def is_standard_neuron(self, name: str) -> bool:
+        return name in self.neurons and name not in self.instances
+
+    def neurons_of(self, name: str) -> frozenset[str]:
+        """The neurons whose ablation takes a state away."""
+        owner = name.partition(".")[0]
+        if connection := self.connections.get(owner):
+            return frozenset([connection.sender, connection.receiver])
+        return frozenset([owner] if owner in self.neurons else [])
 
 
 @dataclass
@@ -159,11 +219,16 @@ class Configuration:
 class CheckedModel:
     """A model in which every name, unit, range and time is valid, under every scenario."""
 
-    source: Source
+    sources: tuple[Source, ...]
+    """Every text that was read, the main file first. Together they determine the model."""
     structure: Structure
     declared: Configuration
     scenarios: Mapping[str, Configuration]
     warnings: tuple[Diagnostic, ...]
+
+    @property
+    def source(self) -> Source:
+        return self.sources[0]
 
     @property
     def name(self) -> str:

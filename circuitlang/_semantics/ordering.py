@@ -2,6 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
+from circuitlang._syntax.faults import Fault
+from circuitlang._syntax.source import Span
+
+
+def cycle_fault(names: list[str], span: Span) -> Fault:
+    chain = " -> ".join([*names[:8], *["..."] * (len(names) > 8), names[0]])
+    message = f"{names[0]} is defined in terms of itself: {chain}"
+    return Fault(span, "cycle", message, "give one of these a value of its own")
+
 
 def dependencies_first(
     root: str,

@@ -7,7 +7,6 @@ from fnmatch import fnmatchcase
 from circuitlang._errors import did_you_mean
 from circuitlang._semantics import attributes
 from circuitlang._semantics.model import HORIZON, Bindings, Facts, Quantity, Slot, Stimulus, Structure
-from circuitlang._semantics.wiring import find_connection
 from circuitlang._syntax import tree
 from circuitlang._syntax.faults import Fault, Report
 from circuitlang._syntax.source import Span
@@ -76,29 +75,40 @@ class Rebinder:
         name, binding = statement.name, statement.binding
         owner, _, attribute = name.text.partition(".")
         if "*" in owner:
-            for neuron in self._matching(name, owner, attribute):
-                self._bind_attribute(name, neuron, attribute, binding)
+            for match in self._matching(name, owner, attribute):
+                self._bind_attribute(name, match, attribute, binding)
             return
         if not attribute and owner in self._bindings.stimuli:
             attribute = "amplitude"
         elif not attribute and owner in self._structure.polarities:
             attribute = "E"
-        if connection := find_connection(owner, self._structure):
+        if connection := self._structure.find_connection(owner):
             owner = connection.name
         if attribute:
-            self._once(f"{owner}.{'R' if attribute == 'g_leak' else attribute}", name)
+            is_leak = attribute == "g_leak" and self._structure.is_standard_neuron(owner)
+            self._once(f"{owner}.{'R' if is_leak else attribute}", name)
             self._bind_attribute(name, owner, attribute, binding)
         else:
             self._once(owner, name)
             self._bind_name(statement)
 
     def _matching(self, name: tree.Name, pattern: str, attribute: str) -> list[str]:
-        neurons = [neuron for neuron in self._structure.neurons if fnmatchcase(neuron, pattern)]
-        if not neurons or not attribute:
+        """The neurons or connections that match, without those whose kind lacks the attribute."""
+        structure = self._structure
+        patterns = {pattern, "--".join(reversed(pattern.split("--")))}
+        candidates = structure.connections if "-" in pattern else structure.neurons
+        owners = [owner for owner in candidates if any(fnmatchcase(owner, each) for each in patterns)]
+        if not owners and "-" in pattern:
+            remedy = "a `*` stands for any part of a neuron's name, as in `*->AVA.g`"
+            raise Fault(name.span, "unknown-connection", f"{name.text} matches no connection", remedy)
+        if not owners or not attribute:
             remedy = "a `*` stands for any part of a neuron's name, as in `*.g_gap`"
             raise Fault(name.span, "unknown-neuron", f"{name.text} matches no neuron's attribute", remedy)
         self._once(name.text, name)
-        return neurons
+        having = [
+            each for each in owners if attribute in attributes.attributes_of(each, structure, self._bindings)
+        ]
+        return having or owners
 
     def _bind_name(self, statement: tree.Assignment) -> None:
         name, keyword = statement.name, statement.keyword
@@ -122,24 +132,24 @@ class Rebinder:
     def _bind_attribute(self, name: tree.Name, owner: str, attribute: str, binding: tree.Binding) -> None:
         slots = attributes.attributes_of(owner, self._structure, self._bindings)
         has_polarity = owner in self._structure.neurons or "->" in owner
-        if not slots and "-" in owner:
-            connections = self._structure.connections
-            remedy = did_you_mean(owner, connections) or "declare it with `gap` or `synapse`"
-            raise Fault(name.span, "unknown-connection", f"no connection {owner}", remedy)
         if not slots:
-            raise attributes.unknown_neuron(name, owner, self._structure)
+            raise attributes.unknown_owner(name, owner, self._structure)
         if attribute == "polarity" and has_polarity:
             self._bindings.polarities[f"{owner}.polarity"] = attributes.polarity_in(binding, self._structure)
             return
         if attribute not in slots:
+            if f"{owner}.{attribute}" in self._structure.members:
+                raise _is_formula(name, f"{owner}.{attribute}", "let")
             choices = [*slots, "polarity"] if has_polarity else list(slots)
             raise attributes.unknown_attribute(name, owner, attribute, choices)
         slot = slots[attribute]
         if slot.dimension is None and self._bare_is_si:
-            like = f"{owner}.amplitude" if attribute == "amplitude" else HORIZON
+            is_time = owner in self._bindings.stimuli and attribute != "amplitude"
+            like = HORIZON if is_time else f"{owner}.{attribute}"
             if not any(isinstance(node, tree.Number) and node.unit for node, _ in tree.walk(binding)):
                 slot = replace(slot, dimension=self._facts[like].dimension)
-        attributes.bind_attribute(self._bindings, owner, attribute, Quantity(slot, binding, self._bare_is_si))
+        quantity = Quantity(slot, binding, self._bare_is_si)
+        attributes.bind_attribute(self._structure, self._bindings, owner, attribute, quantity)
 
     def _once(self, key: str, name: tree.Name) -> None:
         if key in self._bound:
@@ -155,9 +165,8 @@ class Rebinder:
             raise Fault(name.span, "duplicate", message, "choose another name")
 
     def _unknown(self, name: tree.Name) -> Fault:
-        if formula := self._structure.formula(name.text):
-            message = f"{name.text} is a `{formula.keyword}`, which cannot be rebound"
-            return Fault(name.span, "scenario", message, "declare what should change as a `param`")
+        if self._structure.formula(name.text):
+            return _is_formula(name, name.text, "let" if name.text in self._structure.lets else "property")
         if name.text in self._structure.neurons:
             remedy = f"name an attribute, as in `{name.text}.V` or `{name.text}.g_gap`"
             return Fault(name.span, "unknown-name", f"{name.text} is a neuron, not a quantity", remedy)
@@ -167,6 +176,11 @@ class Rebinder:
             remedy = did_you_mean(name.text, [*self._bindings.quantities, *self._bindings.stimuli])
         declare = "declare it with `param`" + (", or choose the scenario that does" * self._bare_is_si)
         return Fault(name.span, "unknown-name", f"no quantity {name.text}", remedy or declare)
+
+
+def _is_formula(name: tree.Name, formula: str, keyword: str) -> Fault:
+    message = f"{formula} is a `{keyword}`, which cannot be rebound"
+    return Fault(name.span, "scenario", message, "declare what should change as a `param`")
 
 
 def _specificity(statement: tree.Statement) -> int:

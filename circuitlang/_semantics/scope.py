@@ -8,7 +8,7 @@ from fractions import Fraction
 from circuitlang._errors import did_you_mean
 from circuitlang._semantics import attributes, units
 from circuitlang._semantics.constants import FUNCTIONS
-from circuitlang._semantics.model import HORIZON, Bindings, Facts, Structure
+from circuitlang._semantics.model import HORIZON, Bindings, Facts, Structure, current_into
 from circuitlang._syntax import tree
 from circuitlang._syntax.faults import AlreadyReported, Fault
 
@@ -22,29 +22,32 @@ class Scope:
 
     def definition_of(self, name: str) -> str | None:
         """The quantity, `let` or property that gives `name` its facts, if one does."""
-        if name in self.bindings.quantities or self.structure.formula(name):
+        if name in self.bindings.quantities or self.structure.formula(name) or name in self.structure.starts:
             return name
         return f"{name}.amplitude" if name in self.bindings.stimuli else None
 
     def is_known(self, name: str) -> bool:
-        return name in ("t", "pi") or self.definition_of(name) is not None or self.is_equilibrium(name)
+        is_built_in = name in ("t", "pi") or self.is_equilibrium(name) or self.is_current(name)
+        return is_built_in or self.definition_of(name) is not None
+
+    def is_current(self, name: str) -> bool:
+        return name == current_into(name.partition("@")[0])
 
     def is_equilibrium(self, name: str) -> bool:
-        return name.endswith(".V_eq") and name.removesuffix(".V_eq") in self.structure.neurons
+        return name.endswith(".V_eq") and self.structure.is_standard_neuron(name.removesuffix(".V_eq"))
 
     @property
     def time(self) -> units.Dimension:
-        return self._defined(HORIZON).dimension or units.PURE
+        return self.defined(HORIZON).dimension or units.PURE
 
     @property
     def horizon(self) -> Fraction:
-        horizon = self._defined(HORIZON).value
+        horizon = self.defined(HORIZON).value
         if not isinstance(horizon, Fraction):
             raise AlreadyReported
         return horizon
 
     def lookup(self, name: str) -> Facts:
-        owner = name.partition(".")[0]
         definition = self.definition_of(name)
         if definition is None:
             if name == "t":
@@ -53,33 +56,38 @@ class Scope:
             if name == "pi":
                 return Facts(value=math.pi)
             if self.is_equilibrium(name):
-                return Facts(units.VOLTAGE, uncertain=name, neurons=frozenset([owner]))
+                return Facts(units.VOLTAGE, uncertain=name, neurons=self.structure.neurons_of(name))
+            if self.is_current(name):
+                return Facts(units.CURRENT, varying=name)
             raise AlreadyReported
-        facts = self._defined(definition)
+        facts = self.defined(definition)
         if name in self.bindings.stimuli:
             return replace(facts, value=None, varying=name)
         quantity = self.bindings.quantities.get(name)
         if quantity is None or quantity.slot.kind == "parameter":
             return facts
-        neurons = frozenset([owner]) if owner in self.structure.neurons else frozenset()
-        return Facts(facts.dimension, unit=facts.unit, varying=name, neurons=neurons)
+        return Facts(facts.dimension, unit=facts.unit, varying=name, neurons=self.structure.neurons_of(name))
 
-    def _defined(self, name: str) -> Facts:
+    def defined(self, name: str) -> Facts:
         if name not in self.facts:
             raise AlreadyReported
         return self.facts[name]
 
-    def unknown(self, name: tree.Name) -> Fault:
+    def unknown(self, name: tree.Name) -> Fault | None:
+        """`None` where the name is missing because of a fault in a kind."""
         word = name.text
         owner, _, attribute = word.partition(".")
         slots = attributes.attributes_of(owner, self.structure, self.bindings)
+        kind = self.structure.instances.get(owner)
+        if kind and kind.is_faulty:
+            return None
         if attribute in slots:
             return Fault(name.span, "missing-attribute", f"{word} has no value", "give it one")
         if attribute and slots:
-            choices = [*slots, "V_eq"] if owner in self.structure.neurons else list(slots)
+            choices = [*slots, *(kind.lets if kind else ["V_eq"] * (owner in self.structure.neurons))]
             return attributes.unknown_attribute(name, owner, attribute, choices)
         if attribute:
-            return attributes.unknown_neuron(name, owner, self.structure)
+            return attributes.unknown_owner(name, owner, self.structure)
         if word in self.structure.neurons:
             message = f"{word} is a neuron, not a quantity"
             return Fault(name.span, "unknown-name", message, f"write `{word}.V` for its potential")

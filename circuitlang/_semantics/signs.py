@@ -50,7 +50,7 @@ class SignCheck:
         for name in dependencies_first(root, self._dependencies, seen):
             known = self._scope.facts.get(name)
             quantity, formula = self._scope.bindings.quantities.get(name), self._scope.structure.formula(name)
-            definition = quantity.binding if quantity else formula and formula.expression
+            definition = quantity.binding if quantity else formula
             if known and (extent := self._extents.get(name)):
                 end = extent.high if corner else extent.low
                 if math.isfinite(end) and (corner or extent.includes_low):

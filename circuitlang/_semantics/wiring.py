@@ -1,51 +1,52 @@
 """Declaring neurons and their connections."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from fractions import Fraction
 
-from circuitlang._errors import did_you_mean
 from circuitlang._semantics import attributes
-from circuitlang._semantics.model import (
-    UNKNOWN_POLARITY,
-    Bindings,
-    Connection,
-    Neuron,
-    Quantity,
-    Slot,
-    Structure,
-)
+from circuitlang._semantics.instances import Instances
+from circuitlang._semantics.model import STANDARD, Bindings, Connection, Kind, Neuron, Quantity, Structure
+from circuitlang._semantics.options import OptionReader, Options
 from circuitlang._syntax import limits, tree
-from circuitlang._syntax.faults import Fault, Report, listed
-
-
-@dataclass
-class Options:
-    """What follows the colon of a neuron or a connection, or stands in `defaults`."""
-
-    quantities: dict[str, Quantity] = field(default_factory=dict)
-    role: str = ""
-    polarity: str = ""
+from circuitlang._syntax.faults import Fault, Report
+from circuitlang._syntax.source import Span
 
 
 class Wiring:
     def __init__(self, structure: Structure, bindings: Bindings, report: Report) -> None:
         self._structure, self._bindings, self._report = structure, bindings, report
+        self._reader = OptionReader(structure, report)
+        self._instances = Instances(structure, bindings, report)
         self._defaults = Options()
+        self._synapse_kind: Kind | None = None
 
     def set_defaults(self, options: Iterable[tree.Option]) -> None:
-        self._defaults = self._read(options, "a neuron", attributes.NEURON_ATTRIBUTES)
+        synapse_kinds = [name for name, kind in self._structure.kinds.items() if kind.owner == "synapse"]
+        of_synapses: list[tree.Option] = []
+        of_neurons: list[tree.Option] = []
+        for option in options:
+            is_synapse_kind = option.binding is None and option.name.text in synapse_kinds
+            (of_synapses if is_synapse_kind else of_neurons).append(option)
+        self._synapse_kind = self._reader.read(of_synapses, "synapse", None).kind
+        self._defaults = self._reader.read(of_neurons, "neuron", None)
 
     def add_neuron(self, name: tree.Name, statement: tree.Neurons) -> None:
         if len(self._structure.neurons) >= limits.NEURONS:
             message = f"there are more neurons than the limit of {limits.NEURONS:,}"
             self._report.error(Fault(name.span, "limit", message, "model a part of the circuit"))
             self._report.raise_errors()
-        own = self._read(statement.options, "a neuron", attributes.NEURON_ATTRIBUTES)
-        self._structure.neurons[name.text] = Neuron(name.text, own.role or self._defaults.role, name.span)
-        at_rest = Quantity(attributes.NEURON_ATTRIBUTES["V"], tree.Name(name.span, f"{name.text}.V_eq"))
-        for options in (Options({"V": at_rest}), self._defaults, own):
-            self._apply(name.text, options)
+        neuron, defaults = name.text, self._defaults
+        own = self._reader.read(statement.options, "neuron", defaults.kind)
+        kind = own.kind
+        role = own.role or defaults.role
+        self._structure.neurons[neuron] = Neuron(neuron, role, name.span, kind.name if kind else STANDARD)
+        if kind:
+            self._instantiate(neuron, kind, name.span)
+        else:
+            at_rest = Quantity(attributes.NEURON_ATTRIBUTES["V"], tree.Name(name.span, f"{neuron}.V_eq"))
+            self._bindings.quantities[f"{neuron}.V"] = at_rest
+        self._apply(neuron, defaults if kind is defaults.kind else _across_kinds(defaults, kind))
+        self._apply(neuron, own)
 
     def add_connection(self, statement: tree.Connection) -> None:
         is_gap = statement.keyword == "gap"
@@ -53,88 +54,49 @@ class Wiring:
         missing = [end for end in ends if end.text not in self._structure.neurons]
         for end in missing:
             self._report.error(attributes.unknown_neuron(end, end.text, self._structure))
-        owner = "a gap junction" if is_gap else "a synapse"
-        options = self._read(statement.options, owner, attributes.CONNECTION_ATTRIBUTES)
+        options = self._reader.read(
+            statement.options, statement.keyword, None if is_gap else self._synapse_kind
+        )
         span = statement.sender.span.through(statement.receiver.span)
         sender, receiver = statement.sender.text, statement.receiver.text
-        connection = Connection("gap" if is_gap else "synapse", sender, receiver, _count(statement), span)
+        kind = options.kind.name if options.kind else STANDARD
+        connection = Connection(
+            "gap" if is_gap else "synapse", sender, receiver, _count(statement), span, kind
+        )
         if missing:
             return
         if is_gap and sender == receiver:
             message = f"a gap junction from {sender} to itself carries no current"
             raise Fault(span, "self-junction", message, "remove it, or check the names")
-        if earlier := find_connection(connection.name, self._structure):
+        name = connection.name
+        if earlier := self._structure.find_connection(name):
             remedy = "keep one line: a junction joins both ways" if is_gap else "add the counts on one line"
-            message = f"{statement.keyword} {span.brief} is already declared on line {earlier.span.line}"
-            raise Fault(span, "duplicate", message, remedy)
-        self._structure.connections[connection.name] = connection
-        self._apply(connection.name, options)
+            place = earlier.span.place_seen_from(span)
+            raise Fault(
+                span, "duplicate", f"{statement.keyword} {span.brief} is already declared on {place}", remedy
+            )
+        self._structure.connections[name] = connection
+        if options.kind:
+            self._instantiate(name, options.kind, span)
+        self._apply(name, options)
+
+    def _instantiate(self, owner: str, kind: Kind, span: Span) -> None:
+        self._structure.instances[owner] = kind
+        if not kind.is_faulty:
+            self._instances.add(owner, kind, span)
 
     def _apply(self, owner: str, options: Options) -> None:
         for attribute, quantity in options.quantities.items():
-            attributes.bind_attribute(self._bindings, owner, attribute, quantity)
+            attributes.bind_attribute(self._structure, self._bindings, owner, attribute, quantity)
         if options.polarity:
             self._bindings.polarities[f"{owner}.polarity"] = options.polarity
 
-    def _read(self, options: Iterable[tree.Option], owner: str, slots: Mapping[str, Slot]) -> Options:
-        result = Options()
-        roles = attributes.ROLES if owner == "a neuron" else ()
-        polarities = [*self._structure.polarities, UNKNOWN_POLARITY] if owner != "a gap junction" else []
-        given: set[str] = set()
-        for option in options:
-            word, binding = option.name.text, option.binding
-            with self._report.collecting():
-                if binding is None and word in roles:
-                    subject, result.role = "the role", word
-                elif binding is None and word in polarities:
-                    subject, result.polarity = "the polarity", word
-                elif binding is None:
-                    raise _unknown_word(option.name, owner, slots, [*roles, *polarities])
-                elif word == "polarity" and polarities:
-                    subject = "the polarity"
-                    result.polarity = attributes.polarity_in(binding, self._structure)
-                elif word in slots:
-                    subject = "the leak (R or g_leak)" if word in attributes.RECIPROCALS else word
-                    result.quantities[word] = Quantity(slots[word], binding)
-                else:
-                    raise attributes.unknown_attribute(option.name, owner, word, list(slots))
-                if subject in given:
-                    raise Fault(option.span, "duplicate", f"{subject} is given twice", "remove one of them")
-                given.add(subject)
-        return result
 
-
-def find_connection(name: str, structure: Structure) -> Connection | None:
-    """A synapse `A->B`, or a gap junction under either of `A--B` and `B--A`."""
-    mirrored = "--".join(reversed(name.split("--")))
-    return structure.connections.get(name) or structure.connections.get(mirrored)
-
-
-def check_completeness(structure: Structure, bindings: Bindings, report: Report) -> None:
-    """Each neuron has the attributes that its equation, and those of its targets, read."""
-    needed = {f"{neuron}.{each}": "" for neuron in structure.neurons for each in ("C", "R", "V_leak")}
-    for connection in structure.connections.values():
-        names = [bindings.conductance_name(connection, connection.receiver)]
-        if connection.kind == "gap":
-            names.append(bindings.conductance_name(connection, connection.sender))
-        else:
-            sender = connection.sender
-            names += [f"{sender}.k", f"{sender}.V_range", bindings.polarity_name(connection)]
-        for name in names:
-            needed.setdefault(name, connection.name)
-    missing: dict[str, list[str]] = {}
-    for name, user in needed.items():
-        neuron, _, attribute = name.partition(".")
-        if name not in bindings.quantities and name not in bindings.polarities:
-            missing.setdefault(neuron, []).append(f"{attribute} (for {user})" if user else attribute)
-        elif bindings.polarities.get(name) == UNKNOWN_POLARITY and len(structure.polarities) < 2:
-            message = f"{name} is unknown, but the file declares fewer than two polarities to choose from"
-            remedy = "declare each as `polarity NAME = POTENTIAL`"
-            report.error(Fault(structure.connections[user].span, "unknown-polarity", message, remedy))
-    for neuron, lacking in missing.items():
-        message = f"{neuron} has no {listed(lacking, 'or')}"
-        remedy = "give it on this line, or for all neurons in `defaults { ... }`"
-        report.error(Fault(structure.neurons[neuron].span, "missing-attribute", message, remedy))
+def _across_kinds(defaults: Options, kind: Kind | None) -> Options:
+    """What defaults for another kind give a neuron: what all kinds share, and its own leaves open."""
+    shared = attributes.COMMON_ATTRIBUTES.keys() - {"V", "V_eq", *(kind.members if kind else ())}
+    quantities = {name: quantity for name, quantity in defaults.quantities.items() if name in shared}
+    return Options(quantities, polarity=defaults.polarity)
 
 
 def _count(statement: tree.Connection) -> Fraction:
@@ -147,13 +109,3 @@ def _count(statement: tree.Connection) -> Fraction:
             remedy = "the sign of a synapse comes from its polarity; a gap junction has none"
         raise Fault(count.span, "count", message, remedy)
     return count.value
-
-
-def _unknown_word(name: tree.Name, owner: str, slots: Mapping[str, Slot], words: list[str]) -> Fault:
-    if name.text in slots:
-        return Fault(name.span, "syntax", f"{name.text} has no value", f"write `{name.text} = VALUE`")
-    if not words:
-        return Fault(name.span, "unknown-polarity", f"{owner} has no polarity or role", f"remove {name.text}")
-    remedy = did_you_mean(name.text, words) or f"if it is a polarity, add `polarity {name.text} = POTENTIAL`"
-    kinds = "role or polarity" if owner == "a neuron" else "polarity"
-    return Fault(name.span, "unknown-polarity", f"no {kinds} {name.text}", remedy)

@@ -49,6 +49,15 @@ class TreeBuilder(Transformer[Token, Any]):
             return tree.Defaults(*_opening(parts))
         return tree.Scenario(*_opening(parts), _name(parts[1]))
 
+    def kind(self, parts: Parts) -> tree.Kind:
+        return tree.Kind(*_opening(parts), _name(parts[2]))
+
+    def include(self, parts: Parts) -> tree.Include:
+        target = parts[1]
+        return tree.Include(
+            *_opening(parts), tree.Name(target.value, target.strip('"')), target.type == "PATH"
+        )
+
     def equilibrium_follows(self, parts: Parts) -> tree.EquilibriumFollows:
         return tree.EquilibriumFollows(*_opening(parts))
 

@@ -67,6 +67,10 @@ class Report:
         self._note = ""
 
     @property
+    def error_count(self) -> int:
+        return len(self._errors)
+
+    @property
     def warnings(self) -> tuple[Diagnostic, ...]:
         return _in_file_order(self._warnings.values())
 

@@ -8,10 +8,11 @@ from circuitlang._syntax.faults import Fault, Report
 from circuitlang._syntax.source import Source, Span
 
 KEYWORDS = (
-    *("circuit", "model", "param", "state", "input", "let", "property", "horizon", "polarity"),
+    *("circuit", "model", "param", "state", "input", "let", "property", "horizon", "polarity", "include"),
     *("neuron", "gap", "synapse", "stimulus", "ablation", "defaults", "scenario", "equilibrium"),
 )
-_PUNCTUATION = re.compile(r"[()\[\]{};]|\n\s*")
+_PUNCTUATION = re.compile(r'[()\[\]{};]|\n\s*|"[^"\n]*"')
+_PATH_OR_COMMENT = re.compile(r'("[^"\n]*")|#.*')
 _VISIBLE = re.compile(r"\S")
 _NEW_STATEMENT = re.compile(rf"(?:{'|'.join(KEYWORDS)}) +(?!(?:and|or|implies|at|in)\b)[\w{{]|\w+' *=")
 
@@ -26,7 +27,7 @@ class Piece:
 
 def blank_comments(source: Source) -> str:
     """The text with spaces in place of comments, so that offsets stay as they are."""
-    return re.sub("#.*", lambda comment: " " * len(comment.group()), source.text)
+    return _PATH_OR_COMMENT.sub(lambda found: found[1] or " " * len(found[0]), source.text)
 
 
 def split(source: Source, code: str, report: Report) -> list[Piece]:
@@ -47,7 +48,7 @@ def split(source: Source, code: str, report: Report) -> list[Piece]:
             if pieces and pieces[-1].body is None:
                 pieces[-1].body = body
             else:
-                remedy = "put `defaults` or `scenario NAME` before it"
+                remedy = "put `defaults`, `scenario NAME` or `neuron kind NAME` before it"
                 report.error(Fault(ending, "syntax", "this `{` belongs to no statement", remedy))
         elif ending.text == "}":
             if body is None:
@@ -71,7 +72,7 @@ def _statements(source: Source, code: str) -> Iterator[tuple[Span, Span]]:
             depth += 1
         elif character in ")]":
             depth = max(depth - 1, 0)
-        else:
+        elif character != '"':
             stop = mark.start()
             while stop > start and code[stop - 1].isspace():
                 stop -= 1

@@ -15,6 +15,9 @@ EXACT_BITS = 12_000
 EXPONENT = 1_000
 CHOICES = 64
 """The arguments of `min` or `max`."""
+INCLUDES = 100
+INSTANCE_SIZE = 2_000_000
+"""The operations of the kinds, counted once for each neuron or synapse that has one."""
 NEURONS = 20_000
 PULSES = 10_000
 ELIMINATION_STEPS = 100_000

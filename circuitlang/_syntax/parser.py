@@ -14,13 +14,12 @@ from circuitlang._syntax.faults import Fault, Report
 from circuitlang._syntax.source import Source, Span
 from circuitlang._syntax.syntax_errors import explain
 
-_ASSIGNMENT = re.compile(r"[\w.*]+(\s*(--|->)\s*\w+\.\w+)?\s*(['=~]|\bin\s*\[)")
+_ASSIGNMENT = re.compile(r"[\w.*]+(\s*(--|->)\s*[\w*]+\.\w+)?\s*(['=~]|\bin\s*\[)")
 _WORD_CHARACTER = re.compile(r"[A-Za-z0-9_]")
 
 
-def parse(source: Source) -> list[tree.Statement]:
-    """The statements of a file. Raises `ModelError` with each syntax error in it."""
-    report = Report()
+def parse(source: Source, report: Report) -> list[tree.Statement]:
+    """The statements of a file. Those with a syntax error are reported and left out."""
     code = layout.blank_comments(source)
     statements = []
     for piece in layout.split(source, code, report):
@@ -30,7 +29,6 @@ def parse(source: Source) -> list[tree.Statement]:
         if statement is not None:
             with report.collecting():
                 statements.append(_with_body(statement, piece.body, code, report))
-    report.raise_errors()
     return statements
 
 
@@ -43,13 +41,13 @@ def parse_assignment(source: Source) -> tree.Statement:
 def _with_body(
     statement: tree.Statement, body: list[Span] | None, code: str, report: Report
 ) -> tree.Statement:
-    if not isinstance(statement, tree.Defaults | tree.Scenario):
+    if not isinstance(statement, tree.Defaults | tree.Block):
         if body is None:
             return statement
-        message = "only `defaults` and `scenario` take a block in braces"
+        message = "only `defaults`, a `scenario` and a kind take a block in braces"
         raise Fault(statement.span, "syntax", message, "remove the braces")
     if body is None:
-        message = f"`{statement.keyword}` needs a block in braces"
+        message = f"`{statement.span.brief}` needs a block in braces"
         raise Fault(statement.span, "syntax", message, f"write `{statement.span.brief} {{ ... }}`")
     entries: list[Any] = []
     for span in body:

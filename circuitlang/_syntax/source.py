@@ -15,6 +15,7 @@ _LOOK_ALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
     | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000\t\f\v", " ")
     | dict.fromkeys("\u2019\u2032", "'")
+    | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u00d7\u00b7\u22c5", "*")
     | dict.fromkeys("\r\u2028\u2029\x85", "\n")
     # Byte-order marks, zero-width and direction marks, soft hyphens and the DOS end-of-file mark.
@@ -33,11 +34,16 @@ _MARKS = (
 class Source:
     """The text of a model, normalized, and the name that diagnostics give it."""
 
-    def __init__(self, text: str, name: str = "<text>") -> None:
+    def __init__(
+        self, text: str, name: str = "<text>", path: Path | None = None, *, is_included: bool = False
+    ) -> None:
         if len(text) > limits.FILE_BYTES:
             raise _too_large(name)
         self.text = re.sub(r"\r\r?\n", "\n", text).translate(_LOOK_ALIKES)
         self.name = name
+        self.path = path
+        """Where it was read. Without one, its includes start from the working folder."""
+        self.is_included = is_included
 
     @cached_property
     def _line_starts(self) -> list[int]:
@@ -72,13 +78,17 @@ class Span:
     def line(self) -> int:
         return self.source.locate(self.start)[0]
 
+    def place_seen_from(self, other: "Span") -> str:
+        """`line 3`, with the file if that is not the other's."""
+        return f"line {self.line}" + ("" if self.source is other.source else f" of {self.source.name}")
+
     def through(self, last: "Span") -> "Span":
         return Span(self.source, self.start, last.stop)
 
 
-def read_source(path: str | os.PathLike[str]) -> Source:
+def read_source(path: str | os.PathLike[str], name: str = "", *, is_included: bool = False) -> Source:
     """Read a model file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    name = os.fspath(path)
+    name = name or os.fspath(path)
     try:
         with Path(path).open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -90,7 +100,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
     if "\0" in text:
         remedy = "save the model as plain text, preferably in UTF-8"
         raise ModelError([Diagnostic("error", "not-text", "this is not a text file", remedy, name)])
-    return Source(text, name)
+    return Source(text, name, Path(path), is_included=is_included)
 
 
 def _decode(content: bytes) -> str:

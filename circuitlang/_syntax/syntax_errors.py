@@ -25,6 +25,7 @@ _FORMS = {
     "ablation": "ablation NAME: A, B",
     "defaults": "defaults { ATTRIBUTE = VALUE }",
     "scenario": "scenario NAME { ... }",
+    "include": 'include "PATH"` or `include NAME',
     "equilibrium": "equilibrium follows",
 }
 _JUMP_WORDS = ("when", "jump", "reset", "event", "on", "mode", "guard", "transition", "if", "threshold")
@@ -113,6 +114,11 @@ def _describe(expected: Collection[str]) -> str:
     if _OPERATORS & set(expected):
         # An LALR parser's lookaheads after a value are those of every context, so a list would mislead.
         return ""
-    words = {"NAME": "a name", "TARGET": "a name", "$END": "the end of the statement"}
+    words = {
+        "NAME": "a name",
+        "TARGET": "a name",
+        "PATH": "a path in quotes",
+        "$END": "the end of the statement",
+    }
     choices = sorted({words.get(each, f"`{each}`") for each in expected})
     return listed(choices, "or") if len(choices) <= 5 else ""

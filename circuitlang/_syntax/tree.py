@@ -221,6 +221,21 @@ class Defaults(Statement):
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario(Statement):
+class Block(Statement):
     name: Name
     body: tuple[Statement, ...] = ()
+
+
+class Scenario(Block):
+    pass
+
+
+class Kind(Block):
+    """Its keyword is `neuron` or `synapse`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Include(Statement):
+    target: Name
+    is_path: bool
+    """Otherwise it names a file of the bundled library."""

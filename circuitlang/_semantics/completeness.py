@@ -1,0 +1,58 @@
+"""Each neuron has the attributes that its equation, and those of its neighbours, read."""
+
+from collections.abc import Iterator, Mapping
+
+from circuitlang._semantics.model import STANDARD, UNKNOWN_POLARITY, Bindings, Connection, Facts, Structure
+from circuitlang._semantics.stimuli import CURRENT_PER_CAPACITANCE
+from circuitlang._syntax.faults import Fault, Report, listed
+
+
+def check_completeness(
+    structure: Structure, bindings: Bindings, facts: Mapping[str, Facts], report: Report
+) -> None:
+    missing: dict[str, list[str]] = {}
+    for name, user in _needed(structure, bindings, facts).items():
+        neuron, _, attribute = name.partition(".")
+        if name not in bindings.quantities and name not in bindings.polarities:
+            missing.setdefault(neuron, []).append(f"{attribute} (for {user})" if user else attribute)
+        elif bindings.polarities.get(name) == UNKNOWN_POLARITY and len(structure.polarities) < 2:
+            message = f"{name} is unknown, but the file declares fewer than two polarities to choose from"
+            remedy = "declare each as `polarity NAME = POTENTIAL`"
+            report.error(Fault(structure.connections[user].span, "unknown-polarity", message, remedy))
+    for neuron, lacking in missing.items():
+        kind = structure.instances.get(neuron)
+        if not (kind and kind.is_faulty):
+            message = f"{neuron} has no {listed(lacking, 'or')}"
+            shared = f"as a `param` of {kind.name}" if kind else "for all neurons in `defaults { ... }`"
+            remedy = f"give it on this line, or {shared}"
+            report.error(Fault(structure.neurons[neuron].span, "missing-attribute", message, remedy))
+
+
+def _needed(structure: Structure, bindings: Bindings, facts: Mapping[str, Facts]) -> dict[str, str]:
+    """Each attribute, with the first connection or stimulus that reads it."""
+    standard = filter(structure.is_standard_neuron, structure.neurons)
+    needed = {f"{neuron}.{each}": "" for neuron in standard for each in ("C", "R", "V_leak")}
+    for user, connection in structure.connections.items():
+        for name in _read_by(connection, structure, bindings):
+            needed.setdefault(name, user)
+    for user, stimulus in bindings.stimuli.items():
+        if facts.get(f"{user}.amplitude", Facts()).dimension == CURRENT_PER_CAPACITANCE:
+            for neuron in stimulus.targets:
+                needed.setdefault(f"{neuron}.C", user)
+    return needed
+
+
+def _read_by(connection: Connection, structure: Structure, bindings: Bindings) -> Iterator[str]:
+    sender, receiver, declared = connection.sender, connection.receiver, structure.instances
+    yield bindings.conductance_name(connection, receiver)
+    if connection.kind == "gap":
+        yield bindings.conductance_name(connection, sender)
+        if (sender in declared) != (receiver in declared):
+            yield f"{sender if sender in declared else receiver}.V_eq"
+        return
+    if connection.synapse_kind == STANDARD:
+        yield f"{sender}.k"
+        yield f"{sender}.V_range"
+        if sender in declared:
+            yield f"{sender}.V_eq"
+    yield bindings.polarity_name(connection)

@@ -1,0 +1,195 @@
+"""Declaring a kind of neuron or synapse. It is checked on its own, before any instance is made."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from circuitlang._errors import did_you_mean
+from circuitlang._semantics import attributes, units
+from circuitlang._semantics.inference import require_dimension
+from circuitlang._semantics.model import HORIZON, Bindings, Facts, Kind, Quantity, Slot, Structure
+from circuitlang._semantics.ordering import cycle_fault, dependencies_first
+from circuitlang._semantics.quantities import check_quantity
+from circuitlang._semantics.rebinding import SLOTS, check_new_name
+from circuitlang._semantics.scope import Scope
+from circuitlang._semantics.temporal import Inference
+from circuitlang._syntax import limits, tree
+from circuitlang._syntax.faults import Fault, Report
+from circuitlang._syntax.parser import too_deep
+
+CURRENT = "I"
+"""In the equations of a neuron: all that flows in through its junctions, synapses and stimuli."""
+ENDS = ("pre", "post")
+
+_SYNAPSE_MEMBERS = {
+    **attributes.CONNECTION_ATTRIBUTES,
+    "s": Slot("state", units.PURE),
+    "s_eq": Slot(dimension=units.PURE, sign="nonnegative"),
+}
+_REQUIRED = {
+    "neuron": {"V": "declare its potential: `state V = -65 mV`"},
+    "synapse": {
+        "s": "declare its open fraction as `state s = ...` or `let s = ...`",
+        "s_eq": "declare its open fraction at rest: `param s_eq = 0`",
+    },
+}
+
+
+def declare_kind(statement: tree.Kind, report: Report) -> Kind:
+    return _Declaration(statement, report).run()
+
+
+class _Declaration:
+    def __init__(self, statement: tree.Kind, report: Report) -> None:
+        self._statement, self._report = statement, report
+        self._is_neuron = statement.keyword == "neuron"
+        self._kind = Kind(statement.name.text, statement.keyword, statement.name.span)
+        self._fixed_slots = attributes.COMMON_ATTRIBUTES if self._is_neuron else _SYNAPSE_MEMBERS
+        self._members: dict[str, tree.Name] = {}
+
+        # The kind is checked as a small model, in which what comes from outside is an input.
+        outside = {CURRENT: units.CURRENT}
+        if not self._is_neuron:
+            outside = {f"{end}.{name}": units.VOLTAGE for end in ENDS for name in ("V", "V_eq")}
+        self._facts = {name: Facts(dimension, uncertain=name) for name, dimension in outside.items()}
+        self._facts[HORIZON] = Facts(units.TIME, Fraction(1))
+        self._bindings = Bindings({name: Quantity(Slot(), statement.name) for name in self._facts})
+        header = tree.Header(statement.span, "model", statement.name)
+        self._scope = Scope(Structure(header, lets=self._kind.lets), self._bindings, self._facts)
+        self._inference = Inference(self._scope)
+
+    def run(self) -> Kind:
+        kind, errors_before = self._kind, self._report.error_count
+        for statement in sorted(self._statement.body, key=lambda each: isinstance(each, tree.Equation)):
+            with self._report.collecting():
+                self._declare(statement)
+        self._check_complete()
+        self._bindings.quantities.update(kind.quantities)
+        self._check_members()
+        for equation in kind.equations.values():
+            with self._report.collecting():
+                self._names_in(equation.rate, is_rate=True)
+                self._inference.rate(equation)
+        kind.is_faulty = self._report.error_count > errors_before
+        return kind
+
+    def _declare(self, statement: tree.Statement) -> None:
+        if isinstance(statement, tree.Assignment) and statement.keyword in SLOTS:
+            self._claim(statement.name, statement.keyword)
+            slot = self._fixed_slots.get(statement.name.text, SLOTS[statement.keyword])
+            self._kind.quantities[statement.name.text] = Quantity(slot, statement.binding)
+        elif isinstance(statement, tree.Formula) and statement.keyword == "let":
+            self._claim(statement.name, "let")
+            self._kind.lets[statement.name.text] = statement
+        elif isinstance(statement, tree.Equation):
+            self._declare_equation(statement)
+        else:
+            what = f"`{statement.keyword}`" if statement.keyword else "a binding without a keyword"
+            remedy = "a kind holds `param`, `state`, `input`, `let` and equations"
+            raise Fault(statement.span, "kind", f"{what} cannot stand in a kind", remedy)
+
+    def _claim(self, name: tree.Name, keyword: str) -> None:
+        check_new_name(name)
+        word, noun = name.text, self._statement.keyword
+        if earlier := self._members.get(word):
+            message = f"{word} is already declared on line {earlier.span.line}"
+            raise Fault(name.span, "duplicate", message, "rename or remove one of them")
+        self._members[word] = name
+        if word in ("polarity", *([CURRENT] if self._is_neuron else ENDS)):
+            message = f"`{word}` has a meaning of its own in a {noun} kind, and cannot be declared"
+            raise Fault(name.span, "reserved", message, "choose another name")
+        slot = self._fixed_slots.get(word)
+        if slot and slot.kind != (SLOTS[keyword].kind if keyword in SLOTS else word == "s" and "state"):
+            wanted = "state" if slot.kind == "state" else "param"
+            message = f"the {word} of a {noun} cannot be declared with `{keyword}`"
+            raise Fault(name.span, "kind", message, f"write `{wanted} {word} = ...`, or choose another name")
+
+    def _declare_equation(self, equation: tree.Equation) -> None:
+        name, states = equation.name, self._kind.states
+        if name.text not in states and name.text not in self._members.keys() - self._kind.members:
+            remedy = did_you_mean(name.text, states) or f"declare it: `state {name.text} = VALUE`"
+            raise Fault(name.span, "equation", f"{name.text} has an equation but is not a state", remedy)
+        if earlier := self._kind.equations.get(name.text):
+            message = f"the equation of {name.text} is already declared on line {earlier.span.line}"
+            raise Fault(name.span, "duplicate", message, "remove one of them")
+        self._kind.equations[name.text] = equation
+
+    def _check_complete(self) -> None:
+        kind = self._kind
+        for name, remedy in _REQUIRED[kind.owner].items():
+            if name not in self._members:
+                message = f"{kind.owner} kind {kind.name} has no {name}"
+                self._report.error(Fault(kind.span, "kind", message, remedy))
+        for state in kind.states:
+            if state not in kind.equations:
+                remedy = f"add `{state}' = ...`, or make it a `param` if it is constant"
+                span = self._members[state].span
+                self._report.error(Fault(span, "equation", f"state {state} has no equation", remedy))
+
+    def _check_members(self) -> None:
+        kind = self._kind
+        definitions = {name: quantity.binding for name, quantity in kind.quantities.items()}
+        definitions |= {name: formula.expression for name, formula in kind.lets.items()}
+        dependencies = {}
+        for name, definition in definitions.items():
+            with self._report.collecting():
+                dependencies[name] = self._names_in(definition)
+
+        def report_cycle(names: list[str]) -> None:
+            self._report.error(cycle_fault(names, definitions[names[0]].span))
+
+        seen: set[str] = set()
+        for root in dependencies:
+            for name in dependencies_first(root, dependencies, seen, report_cycle):
+                if name in dependencies:
+                    with self._report.collecting():
+                        self._facts[name] = self._check_member(name, definitions[name])
+
+    def _check_member(self, name: str, definition: tree.Binding) -> Facts:
+        quantity = self._kind.quantities.get(name)
+        if isinstance(definition, tree.Expression) and (quantity is None or quantity.slot.kind == "state"):
+            # An initial value may use states, which stand for their own initial values there.
+            facts = self._inference.real(definition)
+            if slot := self._fixed_slots.get(name):
+                require_dimension(definition, facts.dimension, slot.dimension or units.PURE, name)
+                facts = replace(facts, dimension=slot.dimension)
+        else:
+            assert quantity is not None
+            facts, _ = check_quantity(name, quantity, self._inference)
+        if quantity is None:
+            return facts
+        # Whatever rebinds the quantity is held to the dimension that it has here.
+        slot = replace(quantity.slot, dimension=facts.dimension or units.PURE)
+        self._kind.quantities[name] = replace(quantity, slot=slot)
+        return replace(facts, dimension=slot.dimension)
+
+    def _names_in(self, root: tree.Binding, is_rate: bool = False) -> tuple[str, ...]:
+        used = []
+        for node, depth in tree.walk(root):
+            self._kind.size += 1
+            if depth > limits.NESTING:
+                raise too_deep(root.span)
+            if isinstance(node, tree.Sample | tree.Integral | tree.Temporal | tree.Comparison | tree.Logic):
+                message = f"a kind holds only arithmetic, which `{node.span.brief}` is not"
+                raise Fault(node.span, "kind", message, "move it to a `let` or `property` of the circuit")
+            if isinstance(node, tree.Name):
+                self._check_name(node, is_rate)
+                used.append(node.text)
+        return tuple(used)
+
+    def _check_name(self, name: tree.Name, is_rate: bool) -> None:
+        word = name.text
+        end, _, attribute = word.partition(".")
+        if word == CURRENT and self._is_neuron:
+            if not is_rate:
+                message = "I, the current into the neuron, can only stand in an equation"
+                raise Fault(name.span, "kind", message, "use it as in `V' = (I - ...) / C`")
+        elif word not in self._members and word not in ("t", "pi"):
+            if attribute and end in ENDS and not self._is_neuron:
+                return
+            if word in ("V", "V_eq") and not self._is_neuron:
+                remedy = f"write `pre.{word}` for the sender's, or `post.{word}` for the receiver's"
+            else:
+                remedy = did_you_mean(word, self._members) or (
+                    "a kind sees only its own names; add a `param`, and bind it where the kind is used"
+                )
+            raise Fault(name.span, "unknown-name", f"{word} is not declared in {self._kind.name}", remedy)
