@@ -5,7 +5,6 @@ hand, and shares no code with circuitlang. Units are mV, ms, pF, nS and pA.
 """
 
 import csv
-import statistics
 import timeit
 from pathlib import Path
 
@@ -54,4 +53,5 @@ def solve_tap_response() -> Floats:
 
 
 def seconds_per_solve() -> float:
-    return statistics.median(timeit.repeat(solve_tap_response, number=1, repeat=50))
+    """The best of many, because a unit lengthened by other load would flatter every figure."""
+    return min(timeit.repeat(solve_tap_response, number=1, repeat=50))
