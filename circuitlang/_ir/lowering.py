@@ -18,10 +18,12 @@ from circuitlang._semantics.model import HORIZON, CheckedModel, Configuration, c
 from circuitlang._semantics.settings import Setting, check_ablated, configure, split_setting
 from circuitlang._syntax import limits
 from circuitlang._syntax.faults import Fault, listed
+from circuitlang._syntax.memory import collector_paused
 
 __all__ = ["Setting", "lower", "polarity_cases", "split_setting"]
 
 
+@collector_paused()
 def lower(
     model: CheckedModel,
     *,

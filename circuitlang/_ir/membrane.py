@@ -8,12 +8,13 @@ from collections import defaultdict
 
 import sympy
 
+from circuitlang._ir.canonical import distinct_product, distinct_sum, scaled
 from circuitlang._ir.functions import sigmoid
 from circuitlang._ir.network import Network
 from circuitlang._ir.symbols import Symbols
 from circuitlang._ir.system import Guard, Term
 from circuitlang._ir.translation import merged, rational
-from circuitlang._semantics.model import STANDARD
+from circuitlang._semantics.model import STANDARD, Connection
 from circuitlang._semantics.stimuli import CURRENT_PER_CAPACITANCE
 
 
@@ -21,7 +22,12 @@ class Membranes:
     def __init__(self, network: Network, symbols: Symbols) -> None:
         self._network, self._symbols = network, symbols
         self._bindings = symbols.configuration.bindings
+        # What a declared kind contributes may cancel or combine, so it needs SymPy's own constructors.
+        is_standard = not symbols.configuration.structure.instances
+        self._sum = distinct_sum if is_standard else sympy.Add
+        self._product = distinct_product if is_standard else sympy.Mul
         self._activations: dict[str, sympy.Expr] = {}
+        self._potentials = {neuron: sympy.Symbol(f"{neuron}.V") for neuron in network}
         self._guards: list[tuple[Guard, ...]] = []
         self._stimuli: defaultdict[str, list[str]] = defaultdict(list)
         for name, stimulus in self._bindings.stimuli.items():
@@ -31,8 +37,8 @@ class Membranes:
     def rate(self, neuron: str) -> Term:
         """That of a standard neuron."""
         self._guards = []
-        per_capacitance = 1 / self._use(f"{neuron}.C")
-        drive = self._use(f"{neuron}.V_leak") - sympy.Symbol(f"{neuron}.V")
+        per_capacitance = _reciprocal(self._use(f"{neuron}.C"))
+        drive = _difference(self._use(f"{neuron}.V_leak"), self._potentials[neuron])
         return self._inflow(neuron, [(f"{neuron}.g_leak", drive)], per_capacitance)
 
     def current(self, neuron: str) -> Term:
@@ -41,14 +47,14 @@ class Membranes:
         return self._inflow(neuron, [], sympy.S.One)
 
     def _inflow(self, neuron: str, own: list[tuple[str, sympy.Expr]], scale: sympy.Expr) -> Term:
-        potential = sympy.Symbol(f"{neuron}.V")
+        potential = self._potentials[neuron]
         driven = [*own, *self._junction_drives(neuron, potential), *self._synaptic_drives(neuron, potential)]
-        terms = [sympy.Mul(self._use(conductance), scale, drive) for conductance, drive in driven]
+        terms = [self._product(self._use(conductance), scale, drive) for conductance, drive in driven]
         for name in self._stimuli[neuron]:
             dimension = self._symbols.configuration.facts[f"{name}.amplitude"].dimension
             capacitance = self._use(f"{neuron}.C") if dimension == CURRENT_PER_CAPACITANCE else 1
             terms.append(self._use(name) * (scale * capacitance))
-        return Term(sympy.Add(*terms), merged(self._guards))
+        return Term(self._sum(*terms), merged(self._guards))
 
     def _use(self, name: str) -> sympy.Expr:
         term = self._symbols.reference(name)
@@ -62,31 +68,50 @@ class Membranes:
             groups[self._bindings.conductance_name(junction, neuron)][other] = rational(junction.count)
         drives = []
         for conductance, counts in groups.items():
-            inflow = [count * sympy.Symbol(f"{other}.V") for other, count in counts.items()]
-            drives.append((conductance, sympy.Add(*inflow, -sum(counts.values()) * potential)))
+            inflow = [scaled(count, self._potentials[other]) for other, count in counts.items()]
+            drives.append((conductance, distinct_sum(*inflow, scaled(-sum(counts.values()), potential))))
         return drives
 
     def _synaptic_drives(self, neuron: str, potential: sympy.Symbol) -> list[tuple[str, sympy.Expr]]:
         """For each conductance, the sum over polarities of (E - V) times their weighted activations."""
-        groups: defaultdict[str, defaultdict[str, list[sympy.Expr]]] = defaultdict(lambda: defaultdict(list))
+        groups: defaultdict[str, defaultdict[str, list[Connection]]] = defaultdict(lambda: defaultdict(list))
         for synapse in self._network[neuron].synapses:
             polarity = self._bindings.polarities[self._bindings.polarity_name(synapse)]
-            is_standard = synapse.synapse_kind == STANDARD
-            opened = self._activation(synapse.sender) if is_standard else self._use(f"{synapse.name}.s")
-            weighted = rational(synapse.count) * opened
-            groups[self._bindings.conductance_name(synapse, neuron)][polarity].append(weighted)
+            groups[self._bindings.conductance_name(synapse, neuron)][polarity].append(synapse)
         drives = []
         for conductance, polarities in groups.items():
             parts = [
-                (self._use(f"{polarity}.E") - potential) * sympy.Add(*activations)
-                for polarity, activations in polarities.items()
+                self._product(
+                    _difference(self._use(f"{polarity}.E"), potential), self._open_contacts(synapses)
+                )
+                for polarity, synapses in polarities.items()
             ]
-            drives.append((conductance, sympy.Add(*parts)))
+            drives.append((conductance, self._sum(*parts)))
         return drives
+
+    def _open_contacts(self, synapses: list[Connection]) -> sympy.Expr:
+        contacts = [
+            scaled(rational(synapse.count), self._activation(synapse.sender))
+            if synapse.synapse_kind == STANDARD
+            else rational(synapse.count) * self._use(f"{synapse.name}.s")
+            for synapse in synapses
+        ]
+        return self._sum(*contacts)
 
     def _activation(self, sender: str) -> sympy.Expr:
         if sender not in self._activations:
-            displacement = sympy.Symbol(f"{sender}.V") - self._use(f"{sender}.V_eq")
+            displacement = _difference(self._potentials[sender], self._use(f"{sender}.V_eq"))
             steepness, width = self._use(f"{sender}.k"), self._use(f"{sender}.V_range")
-            self._activations[sender] = sigmoid(sympy.Mul(-1, steepness, 1 / width, displacement))
+            self._activations[sender] = sigmoid(
+                distinct_product(sympy.S.NegativeOne, steepness, _reciprocal(width), displacement),
+                evaluate=False,
+            )
         return self._activations[sender]
+
+
+def _difference(first: sympy.Symbol, second: sympy.Symbol) -> sympy.Expr:
+    return distinct_sum(first, scaled(sympy.S.NegativeOne, second))
+
+
+def _reciprocal(symbol: sympy.Symbol) -> sympy.Expr:
+    return sympy.Pow(symbol, -1, evaluate=False)

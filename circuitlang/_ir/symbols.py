@@ -54,6 +54,7 @@ class Symbols(OnDemand):
         self.uncertain: dict[str, Uncertain] = {}
         self.gates: dict[str, Gate] = {}
         self._equilibrium_is_known = False
+        self._fixed: dict[tuple[tree.Expression, int], tuple[Term, sympy.Expr]] = {}
 
     def define(self, name: str, term: Term) -> sympy.Symbol:
         symbol = sympy.Symbol(name)
@@ -110,11 +111,14 @@ class Symbols(OnDemand):
         if value is None:
             role: Literal["input", "parameter"] = "input" if quantity.slot.kind == "input" else "parameter"
             return Term(self._add_uncertain(name, symbol, role))
-        term = self.term(value)
         if isinstance(facts.value, Fraction):
-            self.definitions[symbol] = replace(term, unit=self.unit_of(name))
-            self.values[symbol] = rational(facts.value)
+            # Every neuron shares the nodes in `defaults`, and their facts, so each is lowered once.
+            key = (value, id(facts))
+            if key not in self._fixed:
+                self._fixed[key] = replace(self.term(value), unit=self.unit_of(name)), rational(facts.value)
+            self.definitions[symbol], self.values[symbol] = self._fixed[key]
             return Term(symbol)
+        term = self.term(value)
         if quantity.slot.sign:
             term = replace(
                 term, guards=merged([term.guards, self.guard(quantity.slot.sign, term.expression, span)])

@@ -6,11 +6,13 @@ from circuitlang._semantics.model import CheckedModel
 from circuitlang._semantics.rebinding import Rebinder
 from circuitlang._syntax.faults import Report
 from circuitlang._syntax.includes import parse_with_includes
+from circuitlang._syntax.memory import collector_paused
 from circuitlang._syntax.source import Source
 
 __all__ = ["CheckedModel", "check"]
 
 
+@collector_paused()
 def check(source: Source) -> CheckedModel:
     """Parse and check a model and each of its scenarios. Raises `ModelError` with every error found."""
     statements, sources = parse_with_includes(source)

@@ -43,6 +43,8 @@ def bounded(value: Constant, span: Span) -> Constant:
             raise out_of_range(span)
         return value
     above, below = abs(value.numerator), value.denominator
+    if max(above, below) < _LARGEST:
+        return value
     if above > below * _LARGEST or 0 < above * _LARGEST < below:
         raise out_of_range(span)
     if max(above, below).bit_length() > limits.EXACT_BITS:

@@ -31,6 +31,9 @@ class Declarations:
     def __init__(self, source: Source, statements: Sequence[tree.Statement], report: Report) -> None:
         self._statements, self._report = statements, report
         self._names: defaultdict[str, dict[str, Span]] = defaultdict(dict)
+        self._is_library = any(kind.span.source is source for kind in self._all(tree.Kind)) and all(
+            each.keyword in ("param", "polarity") or isinstance(each, tree.Kind) for each in statements
+        )
         self.structure = Structure(self._header(source))
         self.bindings = Bindings()
         self.scenarios: dict[str, tree.Scenario] = {}
@@ -50,13 +53,21 @@ class Declarations:
             with report.collecting():
                 self._declare_other(statement, rebinder)
         rebinder.apply(overrides)
-        self._check_complete()
+        if not self._is_library:
+            self._check_complete()
 
     def _all(self, kind: type[_S]) -> list[_S]:
         return [statement for statement in self._statements if isinstance(statement, kind)]
 
     def _header(self, source: Source) -> tree.Header:
         headers = self._all(tree.Header)
+        if not headers and self._is_library:
+            remedy = "`include` it in a file that starts with `circuit NAME`"
+            span = next(each.span for each in self._statements if each.span.source is source)
+            self._report.error(
+                Fault(span, "library", "this file only declares kinds, and has nothing to run", remedy)
+            )
+            return tree.Header(span, "circuit", tree.Name(span, ""))
         if not headers:
             own = [each.span for each in self._statements if each.span.source is source]
             span = own[0] if own else Span(source, 0, 0)

@@ -107,7 +107,7 @@ class ArithmeticInference:
         if len(values) == len(parts):
             return replace(facts, value=constants.fold(node, values))
         if isinstance(node, tree.Power) and parts[1].value is not None:
-            return replace(facts, size=facts.size * max(1, math.ceil(abs(parts[1].value))))
+            return replace(facts, size=facts.size * max(1, math.ceil(abs(float(parts[1].value)))))
         if isinstance(node, tree.Call) and len(parts) > 1:
             # Written out, `min` and `max` repeat their operands.
             return replace(facts, size=facts.size * len(parts))
@@ -136,7 +136,7 @@ def _product_dimension(node: tree.Product, parts: Sequence[Facts]) -> Dimension 
 def _power_dimension(node: tree.Power, base: Facts, exponent: Facts) -> Dimension:
     written = node.operands[1]
     require_dimension(written, exponent.dimension, PURE, "an exponent")
-    if exponent.value is not None and abs(exponent.value) > limits.EXPONENT:
+    if exponent.value is not None and not -limits.EXPONENT <= exponent.value <= limits.EXPONENT:
         message = f"the exponent `{written.span.brief}` is beyond the limit of {limits.EXPONENT:,}"
         raise Fault(written.span, "limit", message, "use a smaller exponent")
     if base.dimension is None or base.dimension == PURE:

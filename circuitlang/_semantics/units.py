@@ -17,6 +17,8 @@ class Dimension:
     powers: tuple[int | Fraction, ...] = (0,) * len(_BASE_UNITS)
 
     def __mul__(self, other: "Dimension") -> "Dimension":
+        if self is PURE or other is PURE:
+            return other if self is PURE else self
         return Dimension(tuple(a + b for a, b in zip(self.powers, other.powers, strict=True)))
 
     def __truediv__(self, other: "Dimension") -> "Dimension":

@@ -35,7 +35,8 @@ def split(source: Source, code: str, report: Report) -> list[Piece]:
     body: list[Span] | None = None
     opening = Span(source, 0, 0)
     for span, ending in _statements(source, code):
-        if ending.text == "{" and body is not None:
+        mark = code[ending.start : ending.stop]
+        if mark == "{" and body is not None:
             report.error(_unclosed(opening))
             body = None
         if span.start < span.stop:
@@ -43,14 +44,14 @@ def split(source: Source, code: str, report: Report) -> list[Piece]:
                 pieces.append(Piece(span))
             else:
                 body.append(span)
-        if ending.text == "{":
+        if mark == "{":
             body, opening = [], ending
             if pieces and pieces[-1].body is None:
                 pieces[-1].body = body
             else:
                 remedy = "put `defaults`, `scenario NAME` or `neuron kind NAME` before it"
                 report.error(Fault(ending, "syntax", "this `{` belongs to no statement", remedy))
-        elif ending.text == "}":
+        elif mark == "}":
             if body is None:
                 report.error(Fault(ending, "syntax", "this `}` closes nothing", "remove it"))
             body = None

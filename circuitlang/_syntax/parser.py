@@ -1,6 +1,8 @@
 """From a source to its statements, with every syntax error reported."""
 
 import dataclasses
+import importlib.util
+import os
 import re
 from functools import cache
 from typing import Any
@@ -11,6 +13,7 @@ from circuitlang._resources import resource_folder
 from circuitlang._syntax import layout, limits, tree
 from circuitlang._syntax.builder import TreeBuilder
 from circuitlang._syntax.faults import Fault, Report
+from circuitlang._syntax.shortcut import plain_connection
 from circuitlang._syntax.source import Source, Span
 from circuitlang._syntax.syntax_errors import explain
 
@@ -23,12 +26,11 @@ def parse(source: Source, report: Report) -> list[tree.Statement]:
     code = layout.blank_comments(source)
     statements = []
     for piece in layout.split(source, code, report):
-        statement = None
-        with report.collecting():
-            statement = _parse_statement(piece.span, code)
-        if statement is not None:
-            with report.collecting():
-                statements.append(_with_body(statement, piece.body, code, report))
+        try:
+            statement = plain_connection(piece.span, code) or _parse_statement(piece.span, code)
+            statements.append(_with_body(statement, piece.body, code, report))
+        except Fault as fault:
+            report.error(fault)
     return statements
 
 
@@ -73,7 +75,7 @@ def _parse(span: Span, code: str, rule: str) -> Any:
         message = f"this statement is longer than the limit of {limits.STATEMENT_CHARACTERS:,} characters"
         raise Fault(span, "limit", message, "name parts of it with `let`")
     text = code[span.start : span.stop]
-    parser = _grammar().parse_interactive(text, start=rule)
+    parser: Any = _grammar().parse_interactive(text, start=rule)
     end, brackets = 0, []
     try:
         for token in parser.iter_parse():
@@ -113,10 +115,14 @@ def _spelling(terminal: str) -> str:
 
 @cache
 def _grammar() -> Lark:
+    # The tables are kept with this module's bytecode, where only those who could change the code can write.
+    # Lark builds them afresh if they are stale, damaged or cannot be stored.
+    tables = os.path.splitext(importlib.util.cache_from_source(__file__))[0] + ".tables"
     return Lark(
         (resource_folder("grammars") / "circuit.lark").read_text(encoding="utf-8"),
         parser="lalr",
         start=["statement", "assignment", "options"],
         keep_all_tokens=True,
+        cache=tables,
         transformer=TreeBuilder(),
     )
