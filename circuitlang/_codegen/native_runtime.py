@@ -67,6 +67,6 @@ def _value_function(name: str) -> list[str]:
 
 def _series_function(name: str) -> list[str]:
     lines: list[str] = []
-    for k, term in enumerate(itertools.islice(SERIES[name](_interval("x", lines)), MAX_ORDER + 2)):
+    for k, term in enumerate(itertools.islice(SERIES[name](_interval("x", lines)), MAX_ORDER + 3)):
         lines += [f"terms[{k}] = {_literal(term)};", f"if (order == {k}) return;"]
     return lines

@@ -1,6 +1,7 @@
 """A system's programs and the plan that goes with them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import sympy
@@ -10,6 +11,7 @@ from circuitlang._codegen.graph import Graph, Linear, Node, number
 from circuitlang._codegen.program import Arithmetic, Compiled, Program, linearise
 from circuitlang._ir.calculus import state_jacobian
 from circuitlang._ir.system import TIME, Guard, Integral, System, Term
+from circuitlang._runtime.frame import MAX_FRAME_STATES
 from circuitlang._runtime.problem import Claim, Measure, Plan, Reading
 
 _NEEDS = {
@@ -58,6 +60,8 @@ class _Planner:
         couplings = tuple(sorted(place for place in jacobian if place[0] != place[1]))
         self._add("field", map(graph.close, rates), "values")
         self._add("jacobian", map(graph.close, jacobian.values()), "values")
+        if rigorous and len(rates) <= MAX_FRAME_STATES:
+            self.programs["jacobian"] = replace(self.programs["jacobian"], arithmetics=("values", "models"))
         self._add("guards", map(graph.check, system.guards), "bounds")
         shared = self._add_proof_programs(rates, jacobian, couplings) if rigorous else ()
         claims = {

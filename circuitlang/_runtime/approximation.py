@@ -45,7 +45,9 @@ def approximate(
     schedule: Schedule,
     tolerance: float,
     control: Control,
+    steering: Array | None = None,
 ) -> Approximation:
+    """`steering` [stretches, cells, axes] gives points new coordinates on each stretch."""
     count = len(problem.plan.states)
     nodes = coordinates.terms[0, :, :, 0] @ space.monomials_at(space.nodes).T
     setup = problem.kernels.values("setup", [None] * 4 + [nodes.transpose(0, 2, 1)])
@@ -59,6 +61,9 @@ def approximate(
     proposal = longest
     for stretch, length in enumerate(schedule.lengths.tolist()):
         fraction = 0.0
+        if steering is not None:
+            steered = problem.kernels.values("setup", [None] * 4 + [steering[stretch, :, None]])
+            stepper.coefficients = steered[..., count:]
         while fraction < 1:
             control.check_deadline()
             if len(pieces) >= most:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from circuitlang._runtime.failures import breaks_down
 from circuitlang._runtime.formula import Always, Eventually, Formula, Positive, lookahead, operands_of
 from circuitlang._runtime.grid import Schedule
 from circuitlang._runtime.models import Models, envelope
@@ -64,7 +65,9 @@ class Margins:
     steps: Models
     end: Models
     complete: Array
-    """[cells]: whether the solution is known to exist for as long as the claim needs."""
+    """[cells]: whether a proof may stand. An early event can settle `eventually` although the tube is lost
+    later, but not if the solution is then seen to blow up or to leave its domain.
+    """
 
     @staticmethod
     def on(reader: Reader, claim: Claim) -> "Margins":
@@ -79,7 +82,7 @@ class Margins:
             [grid.exact_time(node) for node in range(first, last + 1)],
             reader.over_steps(claim.margins, slice(first, last)),
             reader.at_nodes(claim.margins, [last]),
-            tube.valid_nodes() > grid.node_at(max(claim_times(plan, claim))),
+            (tube.valid_nodes() > 1) & ~breaks_down(tube, grid.node_at(max(claim_times(plan, claim)))),
         )
 
     def verdicts(self) -> Array:

@@ -20,7 +20,7 @@ MAX_EXTRA_ITERATES = 400
 TAIL_SHARE = 1e-5
 
 
-def split_slopes(plan: Plan, slopes: Interval) -> tuple[Interval, Interval, Interval]:
+def _split_slopes(plan: Plan, slopes: Interval) -> tuple[Interval, Interval, Interval]:
     """The three parts of the `slopes` program's output, with a shared part, maybe 0, for every coupling."""
     first, last = len(plan.states), len(plan.states) + len(plan.couplings)
     own = slopes[..., first:last]
@@ -39,7 +39,7 @@ def compare(plan: Plan, slopes: Interval, residual: Array, steps: Array, jumps: 
     """
     rows, columns = np.array(plan.couplings, int).reshape(-1, 2).T
     to_rows = np.eye(len(plan.states))[rows]
-    diagonal, own, shared = split_slopes(plan, slopes)
+    diagonal, own, shared = _split_slopes(plan, slopes)
     shares = np.stack([shared.low, shared.high], axis=1)
     gains = np.stack([(own + Interval(g, g)).magnitude() for g in (shared.low, shared.high)], axis=1)
     decay = (np.maximum(-diagonal.high, 0) + shared.magnitude() @ to_rows).max(axis=-1) * steps[:, None]

@@ -10,12 +10,22 @@ from circuitlang._runtime.tube import Tube
 _NEARBY = 1e-6
 
 
+def breaks_down(tube: Tube, last: int) -> Array:
+    """[cells]: whether the centre's trajectory evidently fails to reach node `last`."""
+    if (tube.valid_nodes() > last).all():
+        return np.zeros(len(tube.cells), bool)
+    nodes, centres = slice(last + 1), tube.nodes.terms[: last + 1, ..., 0, 0]
+    undefined = _undefined_guards(tube, slice(None), Interval(centres, centres), nodes, nodes)
+    return (tube.approximation.stalled_step < last) | undefined.any(axis=(0, 2))
+
+
 def explain_failure(tube: Tube, cell: int) -> str | None:
     """With the time and the variable; None if the cell's tube holds to its end."""
     plan, grid, approximation = tube.problem.plan, tube.grid, tube.approximation
     stalled, valid = int(approximation.stalled_step[cell]), int(tube.valid_nodes()[cell])
-    states = polynomial_range(tube.space, tube.nodes.terms[: stalled + 1, cell, None, :, 0])
-    undefined = _undefined_guards(tube, cell, states, slice(stalled + 1), slice(stalled + 1))
+    one = slice(cell, cell + 1)
+    states = polynomial_range(tube.space, tube.nodes.terms[: stalled + 1, one, :, 0])
+    undefined = _undefined_guards(tube, one, states, slice(stalled + 1), slice(stalled + 1))[:, 0]
     if valid > len(grid) and not undefined.any():
         return None
     if undefined.any():
@@ -30,7 +40,7 @@ def explain_failure(tube: Tube, cell: int) -> str | None:
     )
     following = node + len(ends.low) - 1
     undefined = _undefined_guards(
-        tube, cell, nearby[None], slice(node, node + 1), slice(following, following + 1)
+        tube, one, nearby[None], slice(node, node + 1), slice(following, following + 1)
     )
     when = plan.describe_time(grid.times[node])
     if undefined.any():
@@ -43,9 +53,9 @@ def explain_failure(tube: Tube, cell: int) -> str | None:
     return f"{plan.states[approximation.stalled_state[cell]]} blows up near {when}"
 
 
-def _undefined_guards(tube: Tube, cell: int, states: Interval, starts: slice, ends: slice) -> Array:
-    """[times, guards]"""
-    coefficients = tube.coefficients[:, cell : cell + 1]
+def _undefined_guards(tube: Tube, cells: slice, states: Interval, starts: slice, ends: slice) -> Array:
+    """[times, cells, guards]"""
+    coefficients = tube.coefficients[:, cells]
     times = tube.grid.time_ranges(starts, ends)
     groups: list[Interval | None] = [
         states,
@@ -54,4 +64,4 @@ def _undefined_guards(tube: Tube, cell: int, states: Interval, starts: slice, en
         tube.grid.gates(starts),
         None,
     ]
-    return ~tube.problem.kernels.bounds("guards", groups).is_finite()[:, 0]
+    return ~tube.problem.kernels.bounds("guards", groups).is_finite()

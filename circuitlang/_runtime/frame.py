@@ -1,8 +1,12 @@
 """An error bound that moves with the flow, for systems that rotate, conserve or are very stiff.
 
-On each step, in a time that runs from 0 to 1, e' = B e + w for a constant matrix B, where
-|w| <= |step * Jacobian - B| |e| + step * |residual|. The error lies in a zonotope, which exp(B)
-carries along without wrapping.
+On each step, in a time s from 0 to 1 and with tau = 2 s - 1,
+
+    e' = B e + tau C e + w,    |w| <= spread |e| + step |residual|
+
+for constant matrices B and C. The error lies in a zonotope, which exp(B) carries along without wrapping,
+and to which the other terms add a box. The term in C nearly cancels over the step: integration by parts
+trades it for at most (|CB - BC| |e| + |C| |tau C e + w|) / 4.
 """
 
 import math
@@ -10,13 +14,14 @@ import math
 import numpy as np
 
 from circuitlang._runtime.collocation import inverse_or_nan
-from circuitlang._runtime.comparison import split_slopes
 from circuitlang._runtime.control import Control
-from circuitlang._runtime.intervals import Interval
-from circuitlang._runtime.models import row_sums
+from circuitlang._runtime.models import Summary, row_sums
 from circuitlang._runtime.problem import Plan
 from circuitlang._runtime.rounding import EPSILON, Array, inflate
+from circuitlang._runtime.space import TIME_TERMS
 
+MAX_FRAME_STATES = 400
+"""The work of a step grows with the cube of their number."""
 _BASE_NORM = 0.25
 _BASE_ORDER = 10
 _BASE_TAIL = 2 * _BASE_NORM ** (_BASE_ORDER + 1) / math.factorial(_BASE_ORDER + 1)
@@ -25,76 +30,81 @@ _CHUNK = 30_000
 
 
 class Frame:
-    """Fixes B from the first Jacobian bounds that it sees; later ones only change w."""
+    """A Jacobian comes as the Chebyshev summary of its entries on each step.
 
-    def __init__(self, plan: Plan, slopes: Interval, steps: Array, scales: Array, control: Control) -> None:
-        self.plan, self.steps, self.control = plan, steps[:, None, None], control
+    B and C are fixed by the first one; later ones only change the bound on w.
+    """
+
+    def __init__(self, plan: Plan, jacobian: Summary, steps: Array, scales: Array, control: Control) -> None:
+        self.steps, self.control, self.count = steps[:, None, None], control, len(plan.states)
         # Powers of two bring the states to one size without rounding.
-        self.scales = np.ldexp(1.0, np.frexp(np.maximum(scales, scales.max(-1, keepdims=True) * 1e-15))[1])
-        self.generator = self._scaled_jacobian(slopes).centre()
-        flat = self.generator.reshape(-1, *self.generator.shape[2:])
+        floor = scales.max(axis=-1, keepdims=True) * 1e-15
+        self.scales = np.ldexp(1.0, np.frexp(np.maximum(scales, floor))[1])
+        self.rows, self.columns = np.array(plan.entries, int).reshape(-1, 2).T
+        self.factors = self.steps * (self.scales[:, self.columns] / self.scales[:, self.rows])
+        self.leading = jacobian[0][..., :2]
+        b, c = (self._matrices(self.leading[..., k]) for k in range(2))
+        flat = b.reshape(-1, self.count, self.count)
         size = max(1, _CHUNK // flat[0].size)
         parts = np.empty((4, *flat.shape))
         for start in range(0, len(flat), size):
             control.check_deadline()
             parts[:, start : start + size] = matrix_exponential_bounds(flat[start : start + size])
-        self.flow, self.flow_error, self.peak, self.integral = parts.reshape(4, *self.generator.shape)
+        self.flow, self.flow_error, self.peak, self.integral = parts.reshape(4, *b.shape)
+        self.drift = abs(c)
+        rounding = (self.drift @ abs(b) + abs(b) @ self.drift) * ((self.count + 1) * EPSILON)
+        self.commutator = inflate(abs(c @ b - b @ c) + rounding, 2)
 
-    def _scaled_jacobian(self, slopes: Interval) -> Interval:
-        diagonal, own, shared = split_slopes(self.plan, slopes)
-        rows, columns = np.array(self.plan.couplings, int).reshape(-1, 2).T
-        for coupling in self.plan.shared:
-            row = rows[coupling]
-            alone = np.arange(len(self.plan.states)) == row
-            less = diagonal - shared[..., coupling, None]
-            diagonal = Interval(
-                np.where(alone, less.low, diagonal.low), np.where(alone, less.high, diagonal.high)
-            )
-        # A step is known to a few roundings.
-        step = Interval.around(self.steps, self.steps * (2 * EPSILON))
-        diagonal = diagonal * step
-        coupled = (own + shared) * step * (self.scales[:, columns] / self.scales[:, rows])
-        count = diagonal.low.shape[-1]
-        low, high = np.zeros((2, *diagonal.low.shape, count))
-        own_place = np.arange(count)
-        low[..., own_place, own_place], high[..., own_place, own_place] = diagonal.low, diagonal.high
-        low[..., rows, columns], high[..., rows, columns] = coupled.low, coupled.high
-        return Interval(low, high)
+    def _matrices(self, entries: Array) -> Array:
+        matrices = np.zeros((*entries.shape[:2], self.count, self.count))
+        matrices[..., self.rows, self.columns] = entries * self.factors
+        return matrices
 
-    def bound(self, slopes: Interval, residual: Array, jumps: Array) -> tuple[Array, Array]:
+    def bound(self, jacobian: Summary, residual: Array, jumps: Array) -> tuple[Array, Array]:
         """As `comparison.compare`. A step counts only if all those before it are finite."""
-        count = residual.shape[-1]
-        spread = self._scaled_jacobian(slopes).radius_about(self.generator)
-        feedback = inflate(self.integral @ spread, count)
-        forcing = inflate(self.integral @ (residual * self.steps / self.scales)[..., None], count + 6)
-        # The bound s within a step must exceed peak * start + feedback * s + forcing. Solve that roughly,
+        count, (centres, radii) = self.count, jacobian
+        others = row_sums(abs(centres[..., :2] - self.leading)) + row_sums(abs(centres[..., 2:]))
+        # The last term allows for the rounding of the step's length, and of its products in B and C.
+        spread = others + row_sums(radii) + row_sums(abs(self.leading)) * (4 * EPSILON)
+        spread = self._matrices(inflate(spread, 4 * TIME_TERMS))
+        forcing = inflate(residual * self.steps / self.scales, 6)[..., None]
+        # [M, v] stands for the bound M |e| + v on the perturbation.
+        plain = np.concatenate([self.drift + spread, forcing], axis=-1)
+        by_parts = np.concatenate([spread + self.commutator / 4, forcing], axis=-1) + self.drift @ plain / 4
+        effects = inflate(
+            np.concatenate([self.integral @ plain, self.integral @ by_parts], axis=-2), 2 * count + 6
+        )
+        feedback, pushed = effects[..., :count], effects[..., count:]
+        # The bound s within a step must exceed peak * start + feedback * s + pushed. Solve that roughly,
         # and check it at the end.
-        solver = abs(inverse_or_nan(np.eye(count) - feedback)) * (1 + 1e-6)
-        from_start, from_forcing = solver @ self.peak, solver @ (forcing + 2.0**-400)
-        gain = inflate(feedback @ from_start + self.flow_error, count + 8) * (1 + 1e-9)
-        offset = inflate(feedback @ from_forcing + forcing, count + 8) * (1 + 1e-9)
-        start, after = self._carry(gain, offset[..., 0], inflate(jumps / self.scales, 1))
+        own_feedback, own_push = feedback[..., :count, :], pushed[..., :count, :]
+        solver = abs(inverse_or_nan(np.eye(count) - own_feedback)) * (1 + 1e-6)
+        from_start, from_forcing = solver @ self.peak, solver @ (own_push + 2.0**-400)
+        gain = inflate(feedback @ from_start + np.tile(self.flow_error, (2, 1)), 4 * count + 16)
+        offset = inflate(feedback @ from_forcing + pushed, 4 * count + 16)
+        start, after = self._carry(gain, offset, inflate(jumps / self.scales, 1))
         during = from_start @ start[..., None] + from_forcing
-        needed = inflate(self.peak @ start[..., None] + feedback @ during + forcing, count + 2)
-        during, valid = during[..., 0], (needed <= during).all(axis=(-1, -2))[..., None]
-        return np.where(valid, during * self.scales, np.nan), np.where(valid, after * self.scales, np.nan)
+        needed = inflate(self.peak @ start[..., None] + own_feedback @ during + own_push, count + 2)
+        scales = np.where((needed <= during).all(axis=-2), self.scales, np.nan)
+        return during[..., 0] * scales, after * scales
 
     def _carry(self, gain: Array, offset: Array, jumps: Array) -> tuple[Array, Array]:
-        """The zonotope's radii at the start and the end of each step, which adds a box gain * start + offset.
+        """The zonotope's radii at the start and the end of each step.
 
-        The boxes of each `window` steps are merged into one, so every error is wrapped just once.
+        A step adds a box, of which gain * start + offset are two bounds, one above the other. The boxes of
+        each `window` steps are merged into one, so that an error is wrapped just once.
         """
-        steps, cells, count = offset.shape
-        window = max(1, math.isqrt(steps) // 2)
+        steps, cells, count = jumps.shape
+        window = max(1, min(math.isqrt(steps), steps * count * count // 1000))
         generators = np.zeros((cells, count, count * (steps // window + window + 2)))
         operations = generators.shape[-1] + 4
-        start, after = np.empty_like(offset), np.empty_like(offset)
+        start, after = np.empty_like(jumps), np.empty_like(jumps)
         identity, kept, used = np.eye(count), 0, 0
         box = radius = np.zeros((cells, count))
         for k in range(steps):
             self.control.check_deadline()
             box = box + jumps[k]
-            if used - kept == window * count:
+            if window > 1 and used - kept == window * count:
                 box = box + abs(generators[..., kept:used]).sum(axis=-1)
                 used, kept = kept, kept + count
                 radius = abs(generators[..., :used]).sum(axis=-1)
@@ -103,8 +113,9 @@ class Frame:
             used += count
             start[k] = inflate(radius + box, operations)
             moved = generators[..., :used] = self.flow[k] @ generators[..., :used]
-            radius = row_sums(abs(moved))
-            box = (gain[k] @ start[k, ..., None])[..., 0] + offset[k]
+            radius = np.add.reduce(abs(moved), axis=-1)
+            boxes = (gain[k] @ start[k, ..., None] + offset[k])[..., 0]
+            box = np.minimum(boxes[:, :count], boxes[:, count:])
             after[k] = radius + box
         return start, inflate(after, operations)
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from circuitlang._runtime.intervals import Interval
 from circuitlang._runtime.rounding import EPSILON, Array, inflate
 from circuitlang._runtime.space import TIME_TERMS, TO_BERNSTEIN, Space
+
+Summary: TypeAlias = tuple[Array, Array]
+"""See `Models.summary`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +46,7 @@ class Models:
         flat = abs(self.terms).reshape(*self.rest.shape, powers * monomials)
         return row_sums(flat) * ((TIME_TERMS + 2) * EPSILON)
 
-    def summary(self, basis: Array) -> tuple[Array, Array]:
+    def summary(self, basis: Array) -> Summary:
         """In a basis of functions of tau that are at most 1 in magnitude: the constant term of each
         coefficient, and radii: one for the other terms of each coefficient, and a last one for all else.
         """

@@ -9,14 +9,15 @@ from circuitlang._runtime.cells import Cells, constant_axes
 from circuitlang._runtime.models import Models
 from circuitlang._runtime.problem import Axis
 from circuitlang._runtime.rounding import Array
-from circuitlang._runtime.space import Space
+from circuitlang._runtime.space import POINTS, Space
 from circuitlang._runtime.survey import MAX_LEVEL, Findings
-from circuitlang._runtime.tube import Tube, time_share
+from circuitlang._runtime.tube import Tube, prove_tube, residual_bound
 
 _NARROWEST = 2.0**-44
 """As a share of an axis."""
 _TIME_SHARES = (0.25, 0.9)
 """Of the residual, past which the time steps get one or two levels more."""
+_MAGNIFICATION = 100
 
 
 def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
@@ -33,16 +34,58 @@ def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
     influence = _influence(tube.space, np.nansum(sizes, axis=0).sum(axis=1) * weights)
     own = _influence(tube.space, own_terms)
     influence = np.where(error_matters[:, None], influence + 0.1 * own, own)
-    share = np.where(error_matters, time_share(tube), 0.0)
-    return {"badness": badness, "influence": influence, "tighten": np.searchsorted(_TIME_SHARES, share)}
+    tighten = np.zeros(len(scales), int)
+    if error_matters.any():
+        tighten[error_matters] = _levels_to_add(tube, np.flatnonzero(error_matters))
+    return {"badness": badness, "influence": influence, "tighten": tighten}
 
 
-def diagnose_signs(tube: Tube, margins: Models) -> Findings:
+def diagnose_signs(tube: Tube, margins: Models, undecided: Array) -> Findings:
     """For deciding the signs of quantities, given as snapshots over time."""
     sizes = abs(margins.terms[..., 0, :]).sum(axis=0)
     rest, spread = margins.rest.sum(axis=0), sizes[..., 1:].sum(axis=-1)
-    error_matters = ~(rest < 0.02 * spread).all(axis=1)
+    error_matters = undecided & ~(rest < 0.02 * spread).all(axis=1)
     return diagnose(tube, error_matters, np.nan_to_num(sizes / (spread[..., None] + 1e-100)).sum(axis=1))
+
+
+def _levels_to_add(tube: Tube, rows: Array) -> Array:
+    """Shorter steps are the remedy where a cell's centre has much of its residual, unless the cell's width
+    magnifies that residual far more than the flow at the centre does.
+    """
+    centre = _centre_of(tube, rows)
+    scales = centre.approximation.scales
+    errors = (tube.states.rest[:, rows] / scales).max(axis=-1)
+    # A step counts by what it adds to the error so far. Without any error bound, the first one counts.
+    errors[0] = np.nan_to_num(errors[0], nan=1.0)
+    weights = (tube.grid.steps[:, None] / errors)[..., None] / scales
+    part, whole = (
+        np.nansum(r * weights, axis=(0, 2)) for r in (residual_bound(centre), tube.residual[:, rows])
+    )
+    levels = np.searchsorted(_TIME_SHARES, np.where(whole > 0, part / whole, 0.0))
+    if levels.any() and tube.space.variables:
+        chosen = np.flatnonzero(levels)
+        own = prove_tube(_centre_of(tube, rows[chosen]), tube.used_frame).states.rest / scales[chosen]
+        worst = np.nanargmax(errors[:, chosen], axis=0), np.arange(len(chosen))
+        levels[chosen] *= ~(own.max(axis=-1)[worst] * _MAGNIFICATION < errors[:, chosen][worst])
+    return levels
+
+
+def _centre_of(tube: Tube, rows: Array) -> Tube:
+    """The trace at q = 0 of some cells, for diagnosis alone."""
+
+    def exact(terms: Array) -> Models:
+        return Models(terms, np.zeros(terms.shape[:3]))
+
+    axes, approximation = tube.problem.plan.axes, tube.approximation
+    return replace(
+        tube,
+        space=POINTS,
+        cells=Cells.at(tube.cells[rows].points(axes)),
+        approximation=replace(approximation, scales=approximation.scales[rows]),
+        coefficients=exact(approximation.centre_coefficients[None, rows, :, None, None]),
+        states=exact(tube.states.terms[..., :1][:, rows]),
+        nodes=exact(tube.nodes.terms[..., :1][:, rows]),
+    )
 
 
 def _influence(space: Space, sizes: Array) -> Array:
@@ -59,13 +102,15 @@ def refine(axes: Sequence[Axis], cells: Cells, diagnosis: Findings) -> tuple[Cel
     shares, middles = cells.shares(axes), cells.points(axes)
     divisible = ((shares > _NARROWEST) & (cells.low < middles) & (middles < cells.high))[:, usable]
     can_split, can_tighten = divisible.any(axis=1), cells.level < MAX_LEVEL
-    tighten = can_tighten & ((diagnosis["tighten"] > 0) | ~can_split)
+    # When refinement stalls, the remedies take turns.
+    turn = cells.stalls % 4
+    tighten = can_tighten & (((diagnosis["tighten"] > 0) & (turn == 0)) | ~can_split)
     split = can_split & ~tighten
     levels = np.minimum(cells.level + np.maximum(diagnosis["tighten"], 1), MAX_LEVEL)
     parts = [replace(cells, level=levels)[tighten]]
     if split.any():
         # An axis may matter in a way that the centre does not show, so the widest gets its turn.
-        in_turn = (cells.stalls % 4 == 3)[:, None]
+        in_turn = (turn == 3)[:, None]
         scores = np.where(in_turn, shares[:, usable], diagnosis["influence"] + 1e-9 * shares[:, usable])
         along = usable[np.where(divisible, scores, -1).argmax(axis=1)]
         parts.append(cells[split].bisected(axes, along[split]))

@@ -24,8 +24,8 @@ from circuitlang._runtime.intervals import Interval
 from circuitlang._runtime.rounding import TINY, Array, down, inflate, up
 
 Series = Iterator[Interval]
-MAX_ORDER = 8
-"""Of a Taylor polynomial. Its remainder takes one coefficient more."""
+MAX_ORDER = 6
+"""Of a Taylor polynomial. Its remainder takes one coefficient more, and that of a slope two."""
 
 
 def exp_series(x: Interval) -> Series:
@@ -152,6 +152,11 @@ def _kink_derivatives(x: Interval, slope_below: float) -> Series:
     yield from itertools.repeat(Interval(curvature, curvature))
 
 
+def slope_series(primitive: Callable[[Interval], Series], x: Interval) -> Series:
+    for k, term in enumerate(itertools.islice(primitive(x), 1, None), 1):
+        yield term * float(k)
+
+
 SERIES: dict[str, Callable[[Interval], Series]] = {
     "absolute": absolute_series,
     "cos": cos_series,
@@ -165,12 +170,12 @@ SERIES: dict[str, Callable[[Interval], Series]] = {
     "sqrt": sqrt_series,
 }
 SLOPES = {"exprel_slope": "exprel", "sigmoid_slope": "sigmoid", "step": "ramp"}
-"""Functions that only Jacobians hold, each the derivative of one in SERIES."""
+"""Functions that only Jacobians hold, each the derivative of another."""
+
+
+def series_of(function: str, x: Interval) -> Series:
+    return slope_series(SERIES[SLOPES[function]], x) if function in SLOPES else SERIES[function](x)
 
 
 def range_of(function: str, x: Interval) -> Interval:
-    if function == "square":
-        return x.square()
-    if function in SLOPES:
-        return next(itertools.islice(SERIES[SLOPES[function]](x), 1, None))
-    return next(SERIES[function](x))
+    return x.square() if function == "square" else next(series_of(function, x))

@@ -56,7 +56,7 @@ class Space:
         They huddle around it, as closely as rounding allows, so that the polynomial through them is
         nearly Taylor's: that is the one whose residual Taylor-model arithmetic bounds best.
         """
-        leja = np.array([0.0, 1.0, -1.0, 0.577, -0.659, 0.839, -0.870, -0.306, 0.322])
+        leja = np.array([0.0, 1.0, -1.0, 0.577, -0.659, 0.839, -0.870])
         return leja[self.exponents.astype(int)] * max(0.02, 2 * 1e-4 ** (1 / max(self.degree, 1)))
 
     @cached_property

@@ -9,18 +9,18 @@ import numpy as np
 
 from circuitlang._runtime.cells import Cells, constant_axes
 from circuitlang._runtime.control import Control
+from circuitlang._runtime.frame import MAX_FRAME_STATES
 from circuitlang._runtime.grid import Schedule
 from circuitlang._runtime.problem import Problem
 from circuitlang._runtime.rounding import Array
+from circuitlang._runtime.series import MAX_ORDER
 from circuitlang._runtime.space import POINTS, TIME_TERMS, Space, space_of
 from circuitlang._runtime.tube import Tube, prove_tube, trace_cells
 
 MAX_LEVEL = 8
-_MAX_DEGREE = 6
 _NUMBERS_PER_STEP = 40_000
 """In a batch: enough to hide the cost of Python's loop over the steps."""
 _NUMBERS_PER_BATCH = 3_000_000
-_MAX_FRAME_STATES = 400
 
 Findings: TypeAlias = dict[str, Array]
 """Arrays with one row a cell."""
@@ -33,7 +33,7 @@ def tolerance_at(level: int) -> float:
 
 def degree_for(variables: int, products: int) -> int:
     """The highest at which a multiplication takes no more than this many products of monomials."""
-    fitting = [d for d in range(2, _MAX_DEGREE + 1) if math.comb(2 * variables + d, d) <= products]
+    fitting = [d for d in range(2, MAX_ORDER + 1) if math.comb(2 * variables + d, d) <= products]
     return max(fitting, default=2 if variables <= 12 else 1)
 
 
@@ -63,7 +63,7 @@ class Survey:
             with np.errstate(all="ignore"):
                 tube = self._trace(batch, space)
                 if prove:
-                    tube = prove_tube(tube, batch, use_frame, self.control)
+                    tube = prove_tube(tube, use_frame)
                 return examine(tube), len(tube.grid)
 
         batches = self._batches(cells, space, use_frame)
@@ -97,15 +97,13 @@ class Survey:
     def use_frame(self) -> bool:
         """Whether the moving frame is worth its cost, judged on the centre of the ranges."""
         axes = self.problem.plan.axes
-        if len(self.problem.plan.states) > _MAX_FRAME_STATES:
+        if len(self.problem.plan.states) > MAX_FRAME_STATES:
             return False
         centre = Cells.at(Cells.whole(axes).points(axes), level=1)
         with np.errstate(all="ignore"):
             trace = self._trace(centre, POINTS)
             plain, framed = (
-                (
-                    prove_tube(trace, centre, frame, self.control).states.rest / trace.approximation.scales
-                ).max()
+                (prove_tube(trace, frame).states.rest / trace.approximation.scales).max()
                 for frame in (False, True)
             )
         self._steps = len(trace.grid) / 10 ** (1 / TIME_TERMS)

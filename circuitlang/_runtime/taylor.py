@@ -9,7 +9,7 @@ import numpy as np
 
 from circuitlang._runtime.intervals import Interval
 from circuitlang._runtime.rounding import EPSILON, Array, inflate
-from circuitlang._runtime.series import SERIES
+from circuitlang._runtime.series import series_of
 from circuitlang._runtime.space import TIME_TERMS, Space
 
 
@@ -87,8 +87,10 @@ class TaylorModel:
         offset = TaylorModel(space, self.terms.copy(), self.rest)
         offset.terms[0, 0] = 0
         reach = inflate(offset.norm() + self.rest, 1)
-        at_centre = list(itertools.islice(SERIES[function](Interval(centre, centre)), space.order + 1))
-        over_span = list(itertools.islice(SERIES[function](Interval.around(centre, reach)), space.order + 2))
+        at_centre = list(itertools.islice(series_of(function, Interval(centre, centre)), space.order + 1))
+        over_span = list(
+            itertools.islice(series_of(function, Interval.around(centre, reach)), space.order + 2)
+        )
         total = TaylorModel.of_range(space, at_centre.pop())
         for coefficient in reversed(at_centre):
             total = total * offset + TaylorModel.of_range(space, coefficient)

@@ -10,7 +10,7 @@ from circuitlang._runtime.control import Control
 from circuitlang._runtime.frame import Frame
 from circuitlang._runtime.grid import Grid, Schedule
 from circuitlang._runtime.intervals import Interval
-from circuitlang._runtime.models import Models, hull, polynomial_range, row_sums
+from circuitlang._runtime.models import Models, Summary, hull, polynomial_range, row_sums
 from circuitlang._runtime.problem import Problem
 from circuitlang._runtime.rounding import Array, inflate, require_default_rounding
 from circuitlang._runtime.space import POINTS, TIME_TERMS, TO_BERNSTEIN, TO_CHEBYSHEV, Space
@@ -22,7 +22,9 @@ _ALL = slice(None)
 @dataclass(frozen=True)
 class Tube:
     problem: Problem
+    control: Control
     space: Space
+    cells: Cells
     approximation: Approximation
     coefficients: Models
     states: Models
@@ -31,6 +33,7 @@ class Tube:
     """The same at each node, where the bound is tighter."""
     residual: Array = None
     """[steps, cells, states]: the bound on |f(P) - P'| behind the error bound."""
+    used_frame: bool = False
 
     @property
     def grid(self) -> Grid:
@@ -42,26 +45,33 @@ class Tube:
 
 
 def trace_cells(
-    problem: Problem, space: Space, cells: Cells, schedule: Schedule, tolerance: float, control: Control
+    problem: Problem,
+    space: Space,
+    cells: Cells,
+    schedule: Schedule,
+    tolerance: float,
+    control: Control,
+    steering: Array | None = None,
 ) -> Tube:
     """The approximation alone, as a tube that claims no error. It proves nothing."""
     count = len(problem.plan.states)
     coordinates = cells.coordinate_models(problem.plan.axes, space)
     setup = problem.kernels.models("setup", space, [None] * 4 + [coordinates])
-    approximation = approximate(problem, space, coordinates, schedule, tolerance, control)
+    approximation = approximate(problem, space, coordinates, schedule, tolerance, control, steering)
     states = Models(approximation.terms, 0 * approximation.terms[..., 0, 0])
     ends, initial = states.at_end(), setup[:, :, :count]
     nodes = Models(np.concatenate([initial.terms, ends.terms]), np.concatenate([initial.rest, ends.rest]))
-    return Tube(problem, space, approximation, setup[:, :, count:], states, nodes)
+    return Tube(problem, control, space, cells, approximation, setup[:, :, count:], states, nodes)
 
 
-def prove_tube(trace: Tube, cells: Cells, use_frame: bool, control: Control) -> Tube:
+def prove_tube(trace: Tube, use_frame: bool) -> Tube:
     """Bound the error of a trace: guess a bound, and check that the differential inequality stays inside."""
     require_default_rounding()
-    problem, grid = trace.problem, trace.grid
-    residual = _residual_bound(problem, grid, trace.space, trace.states, trace.coefficients)
-    ranges, jumps = _ranges_and_jumps(trace)
-    coefficients = _coefficient_ranges(trace, cells)
+    problem, grid, control = trace.problem, trace.grid, trace.control
+    residual = residual_bound(trace)
+    ranges, variation = _ranges(trace)
+    jumps = _jumps(trace)
+    coefficients = _coefficient_ranges(trace)
     times, gates = grid.time_ranges(slice(-1), slice(1, None)), grid.gates(slice(-1))
     frame = None
     guess = 0.05 * (ranges.high - ranges.low) + 1e-9 * ranges.magnitude()
@@ -72,8 +82,9 @@ def prove_tube(trace: Tube, cells: Cells, use_frame: bool, control: Control) -> 
         defined = problem.kernels.bounds("guards", groups).is_finite().all(axis=-1)
         bounds = [problem.kernels.compare(slopes, residual, grid.steps, jumps)]
         if use_frame:
-            frame = frame or Frame(problem.plan, slopes, grid.steps, trace.approximation.scales, control)
-            bounds.append(frame.bound(slopes, residual, jumps))
+            jacobian = _jacobian_in_time(trace, inflate(variation + guess, 1), coefficients)
+            frame = frame or Frame(problem.plan, jacobian, grid.steps, trace.approximation.scales, control)
+            bounds.append(frame.bound(jacobian, residual, jumps))
         # Each bound holds for as long as the solution stays within the guess, so either may show that it does.
         errors = [
             _until_first_gap(bound, np.isfinite(row_sums(bound[0] + bound[1])) & defined) for bound in bounds
@@ -88,7 +99,7 @@ def prove_tube(trace: Tube, cells: Cells, use_frame: bool, control: Control) -> 
         guess = np.fmax(guess, 1.5 * best[0])
     node_errors = np.concatenate([trace.nodes.rest[:1], inflate(trace.nodes.rest[1:] + after, 1)])
     states, nodes = Models(trace.states.terms, during), Models(trace.nodes.terms, node_errors)
-    return replace(trace, states=states, nodes=nodes, residual=residual)
+    return replace(trace, states=states, nodes=nodes, residual=residual, used_frame=use_frame)
 
 
 def _until_first_gap(bounds: tuple[Array, Array], good: Array) -> tuple[Array, Array]:
@@ -96,53 +107,50 @@ def _until_first_gap(bounds: tuple[Array, Array], good: Array) -> tuple[Array, A
     return np.where(good, bounds[0], np.nan), np.where(good, bounds[1], np.nan)
 
 
-def _residual_bound(
-    problem: Problem, grid: Grid, space: Space, states: Models, coefficients: Models
-) -> Array:
+def residual_bound(trace: Tube) -> Array:
     """Of |f(P) - P'| over each whole step and cell."""
-    groups = [
+    grid, space = trace.grid, trace.space
+    pace = Models.of_ranges(space, grid.step_lengths(_ALL).reciprocal() * 2.0)
+    groups = [*_inputs(grid, space, trace.states, trace.coefficients), pace]
+    # Collocation leaves a residual that oscillates over the step, which Chebyshev's basis bounds well.
+    centres, radii = trace.problem.kernels.summary("residual", space, groups, TO_CHEBYSHEV)
+    return inflate(row_sums(abs(centres)) + row_sums(radii), 2 * TIME_TERMS)
+
+
+def _ranges(trace: Tube) -> tuple[Interval, Array]:
+    """The range of P on each step, and how far P gets from its value at the cell's centre."""
+    groups = [trace.states, None, None, None, None]
+    centres, radii = trace.problem.kernels.summary("states", trace.space, groups, TO_BERNSTEIN)
+    ranges = hull(Interval.around(centres, radii[..., :-1])).widened(radii[..., -1])
+    return ranges, inflate(hull(Interval(radii, radii)[..., :-1]).high + radii[..., -1], 1)
+
+
+def _jumps(trace: Tube) -> Array:
+    """A bound on what the error gains where each step starts."""
+    starts, ends = trace.states.in_basis(TO_BERNSTEIN[:1]), trace.nodes[:-1]
+    gap = row_sums(abs(starts.terms - ends.terms)[..., 0, :])
+    return inflate(gap + starts.rest + ends.rest, trace.space.size + 3)
+
+
+def _jacobian_in_time(trace: Tube, distance: Array, coefficients: Interval) -> Summary:
+    """As polynomials in time, for all states within `distance` of the cell's centre."""
+    states = Models(trace.states.terms[..., :1], distance)
+    groups = _inputs(trace.grid, POINTS, states, Models.of_ranges(POINTS, coefficients))
+    return trace.problem.kernels.summary("jacobian", POINTS, [*groups, None], TO_CHEBYSHEV)
+
+
+def _inputs(grid: Grid, space: Space, states: Models, coefficients: Models) -> list[Models]:
+    return [
         states,
         grid.time_models(space, _ALL),
         coefficients,
         Models.of_ranges(space, grid.gates(slice(-1))),
-        Models.of_ranges(space, grid.step_lengths(_ALL).reciprocal() * 2.0),
     ]
-    # Collocation leaves a residual that oscillates over the step, which Chebyshev's basis bounds well.
-    centres, radii = problem.kernels.summary("residual", space, groups, TO_CHEBYSHEV)
-    return inflate(row_sums(abs(centres)) + row_sums(radii), 2 * TIME_TERMS)
 
 
-def time_share(tube: Tube) -> Array:
-    """[cells]: how much of the residual the cell's centre has too, which only shorter steps can remove."""
-    centre = tube.approximation.centre_coefficients[None]
-    at_centre = _residual_bound(
-        tube.problem,
-        tube.grid,
-        POINTS,
-        Models(tube.states.terms[..., :1], np.zeros_like(tube.residual)),
-        Models(centre[..., None, None], np.zeros_like(centre)),
-    )
-    # A step counts by what it adds to the error so far. Without any error bound, the first one counts.
-    errors = (tube.states.rest / tube.approximation.scales).max(axis=-1)
-    errors[0] = np.nan_to_num(errors[0], nan=1.0)
-    weights = (tube.grid.steps[:, None] / errors)[..., None] / tube.approximation.scales
-    part, whole = (np.nansum(residual * weights, axis=(0, 2)) for residual in (at_centre, tube.residual))
-    return np.where(whole > 0, part / whole, 0.0)
-
-
-def _ranges_and_jumps(trace: Tube) -> tuple[Interval, Array]:
-    """The range of P on each step, and a bound on what the error gains where the step starts."""
-    groups = [trace.states, None, None, None, None]
-    centres, radii = trace.problem.kernels.summary("states", trace.space, groups, TO_BERNSTEIN)
-    ranges = hull(Interval.around(centres, radii[..., :-1])).widened(radii[..., -1])
-    starts, ends = trace.states.in_basis(TO_BERNSTEIN[:1]), trace.nodes[:-1]
-    gap = row_sums(abs(starts.terms - ends.terms)[..., 0, :])
-    return ranges, inflate(gap + starts.rest + ends.rest, trace.space.size + 3)
-
-
-def _coefficient_ranges(trace: Tube, cells: Cells) -> Interval:
+def _coefficient_ranges(trace: Tube) -> Interval:
     plan, models = trace.problem.plan, trace.coefficients
-    direct = trace.problem.kernels.bounds("setup", [None] * 4 + [cells.coordinates(plan.axes)[None]])
+    direct = trace.problem.kernels.bounds("setup", [None] * 4 + [trace.cells.coordinates(plan.axes)[None]])
     direct = direct[..., len(plan.states) :]
     modelled = polynomial_range(trace.space, models.terms[..., 0, :]).widened(models.rest)
     return Interval(np.fmax(direct.low, modelled.low), np.fmin(direct.high, modelled.high))

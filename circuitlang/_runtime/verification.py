@@ -123,7 +123,8 @@ class _Search:
 
     def _examine(self, tube: Tube) -> Findings:
         margins = Margins.on(Reader(tube), self.claim)
-        return {"verdict": margins.verdicts(), **diagnose_signs(tube, margins.snapshots())}
+        verdict = margins.verdicts()
+        return {"verdict": verdict, **diagnose_signs(tube, margins.snapshots(), verdict == OPEN)}
 
     def _refined(self, cells: Cells) -> Cells:
         """What is left to do of these cells after one tube each."""
