@@ -10,12 +10,14 @@ from typing import Literal
 import sympy
 
 from circuitlang._ir import functions
+from circuitlang._ir.signs import possible_signs
 from circuitlang._ir.system import DisplayUnit, Guard, Integral, Sample, Term
 from circuitlang._semantics import constants, units
 from circuitlang._semantics.model import Configuration, Facts
 from circuitlang._semantics.scope import Scope
 from circuitlang._semantics.temporal import Inference
 from circuitlang._syntax import limits, tree
+from circuitlang._syntax.faults import Fault
 from circuitlang._syntax.source import Span
 
 Requirement = Literal["positive", "nonnegative", "nonzero"]
@@ -26,6 +28,7 @@ _FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
     "sigmoid": functions.sigmoid,
     "exprel": functions.exprel,
 }
+_ALLOWED_SIGNS = {"positive": {1}, "nonnegative": {0, 1}, "nonzero": {-1, 1}}
 _FAILURES = {
     "nonzero": "it divides by zero",
     "positive": "a value in it that must be positive is not",
@@ -83,19 +86,25 @@ class Translator(ABC):
         value = self.inference.infer(node).value
         if isinstance(value, Fraction):
             return rational(value)
-        return self._evaluated(self.term(node).expression)
 
-    def _evaluated(self, constant: sympy.Expr) -> sympy.Expr:
-        value = constant.xreplace(self.values)
-        return value if value.is_Rational else functions.in_standard_functions(value)
+        def choose(call: sympy.Expr) -> sympy.Expr:
+            signs = possible_signs(call.args[0])
+            if {-1, 1} <= signs:
+                message = f"the values that `{node.span.brief}` chooses between are too close to tell apart"
+                raise Fault(node.span, "limit", message, "write the value without `abs`, `min` or `max`")
+            return call.args[0] * (1 if 1 in signs else -1 if isinstance(call, functions.absolute) else 0)
+
+        exact = self.term(node).expression.xreplace(self.values)
+        chosen = exact.replace(lambda part: isinstance(part, functions.absolute | functions.ramp), choose)
+        return functions.in_standard_functions(chosen)
 
     def guard(self, requirement: Requirement, argument: sympy.Expr, span: Span) -> tuple[Guard, ...]:
         """The guard that an argument needs: none if it is a constant that is seen to pass."""
         if all(symbol in self.values for symbol in argument.free_symbols):
-            holds = getattr(self._evaluated(argument), f"is_{requirement}")
-            if holds:
+            signs = possible_signs(argument.xreplace(self.values))
+            if signs <= _ALLOWED_SIGNS[requirement]:
                 return ()
-            if holds is not None:
+            if not signs & _ALLOWED_SIGNS[requirement]:
                 raise constants.undefined(span, _FAILURES[requirement])
         where = f" in {Path(span.source.name).name}" if span.source.is_included else ""
         return (Guard(requirement, argument, span.brief + where, span.line),)

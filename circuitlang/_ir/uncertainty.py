@@ -4,6 +4,7 @@ from typing import Literal, cast
 
 import sympy
 
+from circuitlang._ir.signs import possible_signs
 from circuitlang._ir.system import Distribution, Uncertain
 from circuitlang._ir.translation import Translator
 from circuitlang._semantics.quantities import named_arguments
@@ -32,7 +33,9 @@ def lower_uncertain(
             arguments, nominal = (given["mean"], given["sd"]), given["mean"]
         else:
             arguments = (sympy.log(given["median"]), given["sigma"])
-            low, nominal = sympy.Max(low, 0), given["median"] * sympy.exp(given["sigma"] ** 2 / 2)
+            if "low" not in given or 1 not in possible_signs(low):
+                low = sympy.S.Zero
+            nominal = given["median"] * sympy.exp(given["sigma"] ** 2 / 2)
         # The limits can cut the mean itself off.
         if nominal.evalf(30) < low.evalf(30):
             nominal = low

@@ -5,6 +5,7 @@ import pytest
 from circuitlang._errors import ModelError
 from circuitlang._ir.lowering import lower
 from circuitlang._semantics.checker import check
+from circuitlang._syntax import limits
 from circuitlang._syntax.source import Source
 
 MODEL = "model m\nstate x = 1\nx' = -x\nhorizon 2\n"
@@ -287,6 +288,38 @@ def test_likely_mistake_gives_a_warning(text, code):
 )
 def test_limits_are_refused_by_name(text):
     assert [error.code for error in errors_in(MODEL + text)] == ["limit"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f"neuron {', '.join(f'N{row}_{n}' for n in range(1_000))}\n" for row in range(21)),
+        f"neuron kind big {{ state V = 0 V; V' = 0 * ({'+'.join(['V'] * 2_000)}) }}\n",
+    ],
+    ids=["neurons", "instances"],
+)
+def test_limits_of_a_circuit_are_refused_by_name(text, monkeypatch):
+    monkeypatch.setattr(limits, "INSTANCE_SIZE", 3_000)
+    assert [error.code for error in errors_in(f"{CIRCUIT}{text}neuron X, Y: big")] == ["limit"]
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("synapse AVA -> AVB: 1\nsynapse AVA->AVB: 2", "duplicate"),
+        ("gap AVA -- AVB: -1", "count"),
+        ("gap AVA -- AVB: 1, g ~ normal(1 nS, 0.1 nS)", "sign"),
+        ("neuron X: R in [0 Ohm, 1 GOhm]", "sign"),
+        ("property p: always [2 ms, 1 ms] AVA.V < 0", "reversed-range"),
+        ("stimulus s: 1 pA into AVA from 2 ms to 1 ms", "reversed-range"),
+        ("let a = integral [0, 2 s] (AVA.V)", "past-horizon"),
+        ("let a = 9^9^9^9", "chained-power"),
+        ("scenario s { *->*.g = 1 nS }", "unknown-connection"),
+        ("let a = AVA->AVB.s", "unknown-connection"),
+    ],
+)
+def test_other_faults_of_a_circuit(text, code):
+    assert [error.code for error in errors_in(CIRCUIT + text)] == [code]
 
 
 def test_a_flood_of_errors_is_cut_short():

@@ -128,7 +128,8 @@ def test_a_circuit_of_kunert_synapses_starts_at_rest():
 
 def test_the_standard_kinds_can_be_written_in_the_language():
     kinds = """
-    neuron kind leaky { param V_eq = -35 mV; param C = 10 pF; state V = V_eq; V' = (I + (V_eq - V) * 1 nS) / C }
+    neuron kind leaky { param V_eq = -35 mV; param C = 10 pF
+                        state V = V_eq; V' = (I + (V_eq - V) * 1 nS) / C }
     synapse kind instant { param s_eq = 1/2; let s = sigmoid(-pre.k * (pre.V - pre.V_eq) / pre.V_range) }
     """
     rest = "neuron A: excitatory{}; neuron B; synapse A -> B: 3{}; stimulus s: 9 pA into A; horizon 30 ms"

@@ -9,6 +9,7 @@ from sympy import Rational, Symbol
 from circuitlang._errors import ModelError, UsageError
 from circuitlang._ir.functions import absolute, exprel, in_standard_functions
 from circuitlang._ir.lowering import lower, split_setting
+from circuitlang._ir.signs import possible_signs
 from circuitlang._ir.system import TIME, DisplayUnit, Integral, Sample, Term
 from circuitlang._runtime.formula import Always, And, Eventually, Not, Or, Positive
 from circuitlang._semantics.checker import check
@@ -230,3 +231,19 @@ def test_split_setting():
     assert split_setting("x ~ normal(1, 2, low = 0)") == ("x", "~ normal(1, 2, low = 0)")
     with pytest.raises(UsageError, match="cannot read the setting 'x='"):
         split_setting("x=")
+
+
+@pytest.mark.parametrize(
+    ("constant", "signs"),
+    [
+        ("min(exp(1e-300), 1) - 0.5", {1}),
+        ("sigmoid(700) - 1", {-1}),
+        ("log(1000^1e-300)", {1}),
+        ("exprel(-1) - tanh(pi)", {-1}),
+        ("abs(0) + max(-sqrt(2), 0)", {0}),
+        ("sin(1)^2 + cos(1)^2 - 1", {-1, 0, 1}),
+    ],
+)
+def test_sign_of_an_irrational_constant(constant, signs):
+    system = lower(check(Source(f"model m; state x = {constant}; x' = 0; horizon 1")))
+    assert possible_signs(system.states[0].initial) == signs

@@ -5,6 +5,7 @@ import random
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -12,7 +13,10 @@ from circuitlang._errors import CircuitError, ModelError, UsageError
 from circuitlang._ir.lowering import lower, polarity_cases
 from circuitlang._resources import resource_folder
 from circuitlang._semantics.checker import check
-from circuitlang._syntax.source import Source, read_source
+from circuitlang._syntax import parser
+from circuitlang._syntax.faults import Report
+from circuitlang._syntax.shortcut import plain_connection
+from circuitlang._syntax.source import Source, Span, read_source
 
 BUNDLED = sorted(resource_folder("circuits").glob("*.circ"))
 CLEAN = """circuit c  # Müller's cell
@@ -73,8 +77,9 @@ def test_bundled_circuit_is_described_and_clean(path):
     assert model.source.text.startswith("# ")
 
 
-def test_every_example_in_the_language_reference_is_valid():
-    page = (resource_folder("circuits").parent / "docs" / "language.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("name", ["language.md", "kinds.md"])
+def test_every_example_in_the_language_reference_is_valid(name):
+    page = (resource_folder("circuits").parent / "docs" / name).read_text(encoding="utf-8")
     examples = re.findall(r"```circ\n(.*?)```", page, re.DOTALL)
     assert examples
     for example in examples:
@@ -83,6 +88,37 @@ def test_every_example_in_the_language_reference_is_valid():
         for scenario in (None, *model.scenarios):
             case = polarity_cases(model, scenario=scenario)[0]
             assert lower(model, scenario=scenario, settings=case).states
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["gap A--B:2", "synapse  A_1 -> gap : 007 , unknown", "synapse kinder->kind2: 0,in", "gap B -- B: 1"],
+)
+def test_shortcut_reads_a_connection_as_the_grammar_does(line, monkeypatch):
+    source = Source(f"  {line}  # comment")
+    [quick] = parser.parse(source, Report())
+    assert plain_connection(Span(source, 2, 2 + len(line)), source.text)
+    monkeypatch.setattr(parser, "plain_connection", lambda *_: None)
+    assert repr(parser.parse(source, Report())) == repr([quick])
+
+
+def test_damaged_parser_tables_are_rebuilt(tmp_path):
+    command = [sys.executable, "-X", f"pycache_prefix={tmp_path}", "-B", "-c"]
+    folder = tmp_path / Path(parser.__file__).parent.relative_to(tmp_path.anchor)
+    folder.mkdir(parents=True)
+    tables = folder / f"parser.{sys.implementation.cache_tag}.tables"
+    tables.write_bytes(b"damaged")
+    command.append("from circuitlang._syntax.parser import _grammar; _grammar()")
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    assert tables.stat().st_size > 10_000
+
+
+def test_nothing_in_a_file_is_executed(tmp_path):
+    marker = tmp_path / "ran"
+    for text in (f'let a = __import__("os").mkdir("{marker}")', f'include "$(mkdir {marker})"'):
+        with pytest.raises(ModelError):
+            check(Source(CLEAN + text))
+    assert not marker.exists()
 
 
 def mutated(text, chance):
