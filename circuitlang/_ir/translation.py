@@ -106,7 +106,7 @@ class Translator(ABC):
                 return ()
             if not signs & _ALLOWED_SIGNS[requirement]:
                 raise constants.undefined(span, _FAILURES[requirement])
-        where = f" in {Path(span.source.name).name}" if span.source.is_included else ""
+        where = f" in {Path(span.source.name).name}" if span.source.included_at else ""
         return (Guard(requirement, argument, span.brief + where, span.line),)
 
     def display_unit(self, facts: Facts) -> DisplayUnit:

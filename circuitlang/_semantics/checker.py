@@ -5,7 +5,7 @@ from circuitlang._semantics.declarations import Declarations
 from circuitlang._semantics.model import CheckedModel
 from circuitlang._semantics.rebinding import Rebinder
 from circuitlang._syntax.faults import Report
-from circuitlang._syntax.includes import parse_with_includes
+from circuitlang._syntax.includes import read_files
 from circuitlang._syntax.memory import collector_paused
 from circuitlang._syntax.source import Source
 
@@ -15,9 +15,10 @@ __all__ = ["CheckedModel", "check"]
 @collector_paused()
 def check(source: Source) -> CheckedModel:
     """Parse and check a model and each of its scenarios. Raises `ModelError` with every error found."""
-    statements, sources = parse_with_includes(source)
     report = Report()
-    declarations = Declarations(source, statements, report)
+    files = read_files(source, report)
+    report.raise_errors()
+    declarations = Declarations(source, files.statements, report)
     structure = declarations.structure
     declared = check_configuration(structure, declarations.bindings, report)
     scenarios = {}
@@ -27,4 +28,4 @@ def check(source: Source) -> CheckedModel:
         with report.noting(f"in scenario {name}"):
             scenarios[name] = check_configuration(structure, bindings, report)
     report.raise_errors()
-    return CheckedModel(sources, structure, declared, scenarios, report.warnings)
+    return CheckedModel(tuple(files.sources), structure, declared, scenarios, report.warnings)

@@ -147,7 +147,7 @@ class _Check:
         for name, quantity in self._bindings.quantities.items():
             if "." in name or name == HORIZON or name in used or quantity.slot.kind == "state":
                 continue
-            if not quantity.binding.span.source.is_included:
+            if not quantity.binding.span.source.included_at:
                 message = f"{quantity.slot.kind} {name} is never used"
                 self._report.warn(
                     Fault(quantity.binding.span, "unused", message, "remove it, or check its name")

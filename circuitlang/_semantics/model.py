@@ -215,7 +215,7 @@ class Configuration:
     """The unit that the file first uses for each dimension."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CheckedModel:
     """A model in which every name, unit, range and time is valid, under every scenario."""
 

@@ -13,7 +13,7 @@ from circuitlang._semantics.units import PURE
 from circuitlang._syntax import tree
 from circuitlang._syntax.faults import Fault, listed
 
-_LAWS = {
+LAWS = {
     "uniform": ("low", "high"),
     "loguniform": ("low", "high"),
     "normal": ("mean", "sd", "low", "high"),
@@ -35,10 +35,10 @@ def named_arguments(binding: tree.Interval | tree.Law) -> dict[str, tree.Express
     if isinstance(binding, tree.Interval):
         return {"low": binding.low, "high": binding.high}
     call, law = binding.call, binding.call.function.text
-    if law not in _LAWS:
-        remedy = did_you_mean(law, _LAWS) or f"the distributions are {listed(_LAWS)}"
+    if law not in LAWS:
+        remedy = did_you_mean(law, LAWS) or f"the distributions are {listed(LAWS)}"
         raise Fault(call.function.span, "unknown-distribution", f"no distribution {law}", remedy)
-    names = _LAWS[law]
+    names = LAWS[law]
     arguments = {
         keyword.text if keyword else names[min(position, len(names) - 1)]: operand
         for position, (keyword, operand) in enumerate(zip(call.keywords, call.operands, strict=True))

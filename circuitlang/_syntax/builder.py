@@ -36,7 +36,9 @@ class TreeBuilder(Transformer[Token, Any]):
         return tree.Neurons(*_opening(parts), parts[1], parts[-1] or ())
 
     def connection(self, parts: Parts) -> tree.Connection:
-        return tree.Connection(*_opening(parts), _name(parts[1]), _name(parts[3]), parts[5], parts[-1] or ())
+        options = parts[-1] or ()
+        ends = _name(parts[1]), _name(parts[3])
+        return tree.Connection(*_opening([*parts, *options]), *ends, parts[5], options)
 
     def stimulus(self, parts: Parts) -> tree.Stimulus:
         return tree.Stimulus(*_opening(parts), _name(parts[1]), parts[3], parts[-2] or (), *parts[-1])

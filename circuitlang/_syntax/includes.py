@@ -1,6 +1,7 @@
 """Reading the files that a model includes, and putting their statements in place."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 from circuitlang._errors import ModelError, UsageError, did_you_mean
@@ -19,17 +20,23 @@ def library() -> dict[str, Path]:
     return {path.stem: path for path in sorted((resource_folder("circuits") / "kinds").glob("*.circ"))}
 
 
-def parse_with_includes(source: Source) -> tuple[list[tree.Statement], tuple[Source, ...]]:
-    """The statements of all files, and the files, the main one first. Raises `ModelError`."""
-    reader = _Reader()
+@dataclass(frozen=True)
+class Files:
+    statements: list[tree.Statement]
+    sources: list[Source]
+    """The main one first."""
+
+
+def read_files(source: Source, report: Report) -> Files:
+    """A source with all that it includes. Statements that cannot be read are reported and left out."""
+    reader = _Reader(report)
     reader.read(source, {_identity(source.path): source.name} if source.path else {})
-    reader.report.raise_errors()
-    return reader.statements, tuple(reader.sources)
+    return Files(reader.statements, reader.sources)
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.report = Report()
+    def __init__(self, report: Report) -> None:
+        self.report = report
         self.statements: list[tree.Statement] = []
         self.sources: list[Source] = []
         self._seen: set[str] = set()
@@ -41,7 +48,7 @@ class _Reader:
             with self.report.collecting():
                 if isinstance(statement, tree.Include):
                     self._include(statement, chain)
-                elif source.is_included and statement.keyword not in SHAREABLE:
+                elif source.included_at and statement.keyword not in SHAREABLE:
                     raise _not_shareable(statement)
                 else:
                     self.statements.append(statement)
@@ -61,7 +68,7 @@ class _Reader:
             message = f"more files are included than the limit of {limits.INCLUDES}"
             raise Fault(span, "limit", message, "join some of them")
         try:
-            source = read_source(path, name, is_included=True)
+            source = read_source(path, name, span)
         except (UsageError, ModelError) as error:
             reason = error.diagnostics[0].message if isinstance(error, ModelError) else ""
             message = f"cannot read {name}: {reason}" if reason else str(error)
@@ -73,7 +80,7 @@ class _Reader:
 
 
 def _identity(path: Path) -> str:
-    return os.path.realpath(path)
+    return os.path.realpath(path) if os.path.exists(path) else str(path)
 
 
 def _locate(statement: tree.Include) -> tuple[Path, str]:

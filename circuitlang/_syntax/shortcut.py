@@ -28,4 +28,4 @@ def plain_connection(statement: Span, code: str) -> tree.Connection | None:
 
     count = tree.Number(Span(source, *match.span(4)), Fraction(int(match[4])))
     options = (tree.Option(Span(source, *match.span(5)), name(5), None),) if match[5] else ()
-    return tree.Connection(statement.through(count.span), match[1], name(2), name(3), count, options)
+    return tree.Connection(statement, match[1], name(2), name(3), count, options)

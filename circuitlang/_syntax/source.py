@@ -35,7 +35,7 @@ class Source:
     """The text of a model, normalized, and the name that diagnostics give it."""
 
     def __init__(
-        self, text: str, name: str = "<text>", path: Path | None = None, *, is_included: bool = False
+        self, text: str, name: str = "<text>", path: Path | None = None, included_at: "Span | None" = None
     ) -> None:
         if len(text) > limits.FILE_BYTES:
             raise _too_large(name)
@@ -43,7 +43,7 @@ class Source:
         self.name = name
         self.path = path
         """Where it was read. Without one, its includes start from the working folder."""
-        self.is_included = is_included
+        self.included_at = included_at
 
     @cached_property
     def _line_starts(self) -> list[int]:
@@ -86,7 +86,7 @@ class Span:
         return Span(self.source, self.start, last.stop)
 
 
-def read_source(path: str | os.PathLike[str], name: str = "", *, is_included: bool = False) -> Source:
+def read_source(path: str | os.PathLike[str], name: str = "", included_at: Span | None = None) -> Source:
     """Read a model file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     name = name or os.fspath(path)
     try:
@@ -100,7 +100,7 @@ def read_source(path: str | os.PathLike[str], name: str = "", *, is_included: bo
     if "\0" in text:
         remedy = "save the model as plain text, preferably in UTF-8"
         raise ModelError([Diagnostic("error", "not-text", "this is not a text file", remedy, name)])
-    return Source(text, name, Path(path), is_included=is_included)
+    return Source(text, name, Path(path), included_at)
 
 
 def _decode(content: bytes) -> str:

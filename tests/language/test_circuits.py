@@ -161,6 +161,17 @@ def test_dynamics_that_need_an_ablated_neuron_are_refused():
         lower(model, ablated=["A"])
 
 
+def test_rates_are_in_the_form_that_sympy_would_build():
+    def rebuilt(part):
+        return part.func(*map(rebuilt, part.args)) if part.args else part
+
+    lines = (
+        "synapse A -> A: 2, g = 1 nS; synapse D -> B: 1; stimulus s: 1 pA into A; stimulus r: 1 V/s into A"
+    )
+    for state in (*lower(circuit(TRIANGLE + lines)).states, *lower(WORM).states):
+        assert rebuilt(state.rate) == state.rate
+
+
 def test_unknown_polarities():
     model = circuit("neuron A, B, D: unknown\nsynapse A -> B: 1\nsynapse B -> D: 1, inhibitory")
     cases = polarity_cases(model)

@@ -1,0 +1,13 @@
+"""The words of the language, in the groups that an editor tells apart."""
+
+from circuitlang._semantics.attributes import ROLES
+from circuitlang._semantics.constants import FUNCTIONS
+from circuitlang._semantics.model import STANDARD, UNKNOWN_POLARITY
+from circuitlang._semantics.quantities import LAWS
+from circuitlang._syntax.layout import KEYWORDS
+
+STATEMENTS = KEYWORDS
+CLAUSES = ("kind", "follows", "into", "from", "to", "every")
+OPERATORS = ("in", "at", "not", "and", "or", "implies", "always", "eventually", "integral")
+CALLS = (*FUNCTIONS, *LAWS)
+CONSTANTS = (*ROLES, UNKNOWN_POLARITY, STANDARD, "t", "pi")
