@@ -96,6 +96,13 @@ class Graph:
             return nodes[0]
         return self.add(Node("sum", nodes, (form.offset, tuple(form.weights[node] for node in nodes))))
 
+    def open(self, place: int) -> Linear:
+        """The inverse of `close`."""
+        node = self.nodes[place]
+        if node.kind == "sum":
+            return Linear(node.detail[0], dict(zip(node.operands, node.detail[1], strict=True)))
+        return self.constant(*node.detail) if node.kind == "constant" else Linear.of(place)
+
     def check(self, guard: Guard) -> int:
         """A node that is finite only where the guard holds."""
         if guard.requirement == "nonzero":

@@ -155,8 +155,7 @@ def _dense(array: Array) -> Array:
 def _space_record(space: Space) -> _Record:
     """For each monomial, the pairs of monomials whose product it is."""
     targets = np.concatenate(space.products)
-    pairs = np.array([(a, b) for a, row in enumerate(space.products) for b in range(len(row))], np.int32)
     order = np.argsort(targets, kind="stable")
     starts = np.searchsorted(targets[order], np.arange(space.size + 1))
-    tables = [np.ascontiguousarray(table, np.int32) for table in (space.starts, starts, pairs[order])]
+    tables = [np.ascontiguousarray(table, np.int32) for table in (space.starts, starts, space.factors[order])]
     return _Record([space.size, space.degree, space.order, *tables])

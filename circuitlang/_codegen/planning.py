@@ -8,9 +8,10 @@ import sympy
 
 from circuitlang._codegen.axes import axis_of
 from circuitlang._codegen.graph import Graph, Linear, Node, number
+from circuitlang._codegen.kinks import without_kinks
 from circuitlang._codegen.program import Arithmetic, Compiled, Program, linearise
 from circuitlang._ir.calculus import state_jacobian
-from circuitlang._ir.system import TIME, Guard, Integral, System, Term
+from circuitlang._ir.system import TIME, Guard, Integral, Property, System, Term
 from circuitlang._runtime.frame import MAX_FRAME_STATES
 from circuitlang._runtime.problem import Claim, Measure, Plan, Reading
 
@@ -65,11 +66,10 @@ class _Planner:
         self._add("guards", map(graph.check, system.guards), "bounds")
         shared = self._add_proof_programs(rates, jacobian, couplings) if rigorous else ()
         claims = {
-            name: Claim(claim.formula, self._reading(f"margins_{index}", claim.margins))
-            for index, (name, claim) in enumerate((name, system.properties[name]) for name in properties)
+            name: self._claim(f"margins_{k}", system.properties[name]) for k, name in enumerate(properties)
         }
         readings = {
-            name: self._reading(f"observable_{index}", [system.observables[name]])
+            name: self._reading(f"observable_{index}", system.observables[name])
             for index, name in enumerate(observables)
         }
         setup = [*(graph.close(graph.convert(state.initial)) for state in system.states), *self.coefficients]
@@ -142,19 +142,31 @@ class _Planner:
                 weights[node] = min(weight, opposite, key=abs)
         return Linear(Fraction(0), weights)
 
-    def _reading(self, program: str, terms: Sequence[Term]) -> Reading:
+    def _claim(self, program: str, claim: Property) -> Claim:
+        reading, graph = self._needs(program, claim.margins), self.graph
+        formula, margins = without_kinks(
+            graph, claim.formula, [graph.convert(m.expression) for m in claim.margins]
+        )
+        self._add(program, (graph.guarded(value, claim.margins[k].guards) for value, k in margins), "models")
+        return Claim(formula, reading)
+
+    def _reading(self, program: str, term: Term) -> Reading:
+        reading = self._needs(program, [term])
+        self._add(program, [self.graph.guarded(self.graph.convert(term.expression), term.guards)], "models")
+        return reading
+
+    def _needs(self, program: str, terms: Sequence[Term]) -> Reading:
+        """Plans the measures that the terms use, after which they can be converted."""
         symbols = set().union(*(_symbols_of(term) for term in terms))
         used = [symbol for symbol in self.system.measures if symbol in symbols]
         needed = sorted({index for symbol in used for index in self._measure(symbol)})
-        outputs = [self.graph.guarded(self.graph.convert(term.expression), term.guards) for term in terms]
-        self._add(program, outputs, "models")
         return Reading(program, tuple(needed), not self.moving.isdisjoint(symbols))
 
     def _measure(self, symbol: sympy.Symbol) -> tuple[int, ...]:
         """The indices of a measure and of those that it needs."""
         if symbol not in self._needed_by:
             measure = self.system.measures[symbol]
-            reading = self._reading(f"measure_{list(self.system.measures).index(symbol)}", [measure.term])
+            reading = self._reading(f"measure_{list(self.system.measures).index(symbol)}", measure.term)
             times = (
                 (measure.start, measure.stop, measure.grace)
                 if isinstance(measure, Integral)

@@ -31,7 +31,7 @@ class Approximation:
     centre_coefficients: Array
     """[cells, coefficients]"""
     scales: Array
-    """[cells, states]: the largest magnitude that each reaches."""
+    """[cells, states]: roughly the largest magnitude that each reaches."""
     stalled_step: Array
     """[cells]: where no step was short enough, or else the number of steps."""
     stalled_state: Array
@@ -91,7 +91,8 @@ def approximate(
     grid = Grid(schedule, np.array([*stretches, len(schedule.lengths)]), np.array([*fractions, 0.0]))
     terms = np.array(pieces).reshape(len(pieces), cells, count, TIME_TERMS, space.size)
     stalled = np.where(stepper.alive, len(pieces), stepper.stalled_step)
-    return Approximation(grid, terms, setup[:, 0, count:], stepper.scales, stalled, stepper.stalled_state)
+    scales = np.fmax(stepper.scales, np.fmax.reduce(abs(terms[..., 0, 1 : space.variables + 1]).sum(axis=-1)))
+    return Approximation(grid, terms, setup[:, 0, count:], scales, stalled, stepper.stalled_state)
 
 
 class _Stepper:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from circuitlang._runtime.failures import breaks_down
 from circuitlang._runtime.formula import Always, Eventually, Formula, Positive, lookahead, operands_of
 from circuitlang._runtime.grid import Schedule
-from circuitlang._runtime.models import Models, envelope
+from circuitlang._runtime.models import Models, envelope, hull
 from circuitlang._runtime.monitor import HOLDS, OPEN, Signal, judge
 from circuitlang._runtime.problem import Claim, Plan, Reading
 from circuitlang._runtime.readings import Reader
@@ -85,15 +86,23 @@ class Margins:
             (tube.valid_nodes() > 1) & ~breaks_down(tube, grid.node_at(max(claim_times(plan, claim)))),
         )
 
-    def verdicts(self) -> Array:
-        """[cells] of HOLDS, FAILS or OPEN."""
-        signal = Signal(
-            self.times, envelope(self.space, self.steps), envelope(self.space, self.end)[0, ..., 0]
-        )
-        verdicts = judge(self.formula, signal, self.horizon)
+    def verdicts(self, bisections: int | None = None) -> Array:
+        """[cells] of HOLDS, FAILS or OPEN. See `judge` for the bisections."""
+        verdicts = judge(self.formula, self._signal, self.horizon, bisections)
         return np.where((verdicts == HOLDS) & ~self.complete, OPEN, verdicts)
 
-    def snapshots(self) -> Models:
-        """At the middle of each step and at the last time."""
-        terms = np.concatenate([self.steps.terms[..., :1, :], self.end.terms])
-        return Models(terms, np.concatenate([self.steps.rest, self.end.rest]))
+    def openness(self) -> tuple[Array, Array]:
+        """What leaves the signs open, summed over the steps and margins where they are: the effect of each
+        variable [cells, variables], and the error bound [cells].
+        """
+        slopes, rest = np.zeros((len(self.complete), self.space.variables)), np.zeros(len(self.complete))
+        for models, bounds in ((self.steps, hull(self._signal.steps)), (self.end, self._signal.end[None])):
+            undecided = ~((bounds.low > 0) | (bounds.high < 0))
+            effects = abs(models.terms[..., 0, :]) @ self.space.exponents
+            slopes += np.nan_to_num(effects * undecided[..., None]).sum(axis=(0, 2))
+            rest += np.where(undecided, models.rest, 0).sum(axis=(0, 2))
+        return slopes, rest
+
+    @cached_property
+    def _signal(self) -> Signal:
+        return Signal(self.times, envelope(self.space, self.steps), envelope(self.space, self.end)[0, ..., 0])

@@ -44,9 +44,9 @@ class Entries:
     def __init__(self, plan: Plan) -> None:
         self.times = even_times(plan, _INTERVALS)
         self.float_times = np.array([float(time) for time in self.times])
-        self.schedule = output_schedule(
-            plan, plan.horizon, even_times(plan, _INTERVALS // _INTERVALS_PER_STEP)
-        )
+        # The effect of an input is wrapped in a box at each step, and short steps lose less by that.
+        steps = _INTERVALS if plan.has_inputs else _INTERVALS // _INTERVALS_PER_STEP
+        self.schedule = output_schedule(plan, plan.horizon, even_times(plan, steps))
         self.signals = signal_names(plan)
         self.outputs = self.signals + number_names(plan)
         self.first_final = (len(self.times) - 1) * len(self.signals)

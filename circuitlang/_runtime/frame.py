@@ -37,10 +37,8 @@ class Frame:
 
     def __init__(self, plan: Plan, jacobian: Summary, steps: Array, scales: Array, control: Control) -> None:
         self.steps, self.control, self.count = steps[:, None, None], control, len(plan.states)
-        # Powers of two bring the states to one size without rounding.
-        floor = scales.max(axis=-1, keepdims=True) * 1e-15
-        self.scales = np.ldexp(1.0, np.frexp(np.maximum(scales, floor))[1])
         self.rows, self.columns = np.array(plan.entries, int).reshape(-1, 2).T
+        self.scales = self._balanced(scales, np.fmax.reduce(abs(jacobian[0][..., 0]) * self.steps))
         self.factors = self.steps * (self.scales[:, self.columns] / self.scales[:, self.rows])
         self.leading = jacobian[0][..., :2]
         b, c = (self._matrices(self.leading[..., k]) for k in range(2))
@@ -54,6 +52,18 @@ class Frame:
         self.drift = abs(c)
         rounding = (self.drift @ abs(b) + abs(b) @ self.drift) * ((self.count + 1) * EPSILON)
         self.commutator = inflate(abs(c @ b - b @ c) + rounding, 2)
+
+    def _balanced(self, scales: Array, strengths: Array) -> Array:
+        """Powers of two, which scale without rounding. A state that stays near zero takes its size from
+        those that drive it, so that no entry of B dwarfs its diagonal.
+        """
+        drives = np.zeros((len(scales), self.count, self.count))
+        drives[:, self.rows, self.columns] = np.nan_to_num(strengths, posinf=0)
+        drives *= 0.01 / (1 + drives.diagonal(axis1=1, axis2=2))[..., None]
+        for _ in range(min(self.count, 8)):
+            scales = np.maximum(scales, (drives * scales[:, None]).max(axis=-1))
+        floor = scales.max(axis=-1, keepdims=True) * 1e-15
+        return np.ldexp(1.0, np.frexp(np.maximum(scales, floor))[1])
 
     def _matrices(self, entries: Array) -> Array:
         matrices = np.zeros((*entries.shape[:2], self.count, self.count))
@@ -78,7 +88,9 @@ class Frame:
         # The bound s within a step must exceed peak * start + feedback * s + pushed. Solve that roughly,
         # and check it at the end.
         own_feedback, own_push = feedback[..., :count, :], pushed[..., :count, :]
-        solver = abs(inverse_or_nan(np.eye(count) - own_feedback)) * (1 + 1e-6)
+        solver = abs(
+            inverse_or_nan(np.eye(count) - np.minimum(own_feedback, 0.99 + 1e6 * (1 - np.eye(count))))
+        ) * (1 + 1e-6)
         from_start, from_forcing = solver @ self.peak, solver @ (own_push + 2.0**-400)
         gain = inflate(feedback @ from_start + np.tile(self.flow_error, (2, 1)), 4 * count + 16)
         offset = inflate(feedback @ from_forcing + pushed, 4 * count + 16)

@@ -33,14 +33,19 @@ class Signal:
     """[cells, margins] at the last time."""
 
 
-def judge(formula: Formula, signal: Signal, horizon: Fraction) -> Array:
-    """[cells] of HOLDS, FAILS or OPEN. Steps on which a margin may change sign are bisected as needed."""
+def judge(formula: Formula, signal: Signal, horizon: Fraction, bisections: int | None = None) -> Array:
+    """[cells] of HOLDS, FAILS or OPEN.
+
+    Steps on which a margin may change sign are bisected: so many times, or else as often as is cheap.
+    """
     verdicts = np.full(len(signal.end.low), OPEN, np.int8)
     cells = np.arange(len(verdicts))
     allowance = 4 * len(signal.times) + 200
-    for _ in range(_MAX_BISECTIONS):
+    for done in range(_MAX_BISECTIONS):
         true, false = _Evaluation(signal, horizon).at_start(formula)
         verdicts[cells[true]], verdicts[cells[false]] = HOLDS, FAILS
+        if done == bisections:
+            break
         undecided = ~(true | false)
         cells = cells[undecided]
         signal = Signal(signal.times, signal.steps[:, undecided], signal.end[undecided])
@@ -49,7 +54,7 @@ def judge(formula: Formula, signal: Signal, horizon: Fraction) -> Array:
         mixed = (above.any(axis=-1) & ~above.all(axis=-1)) | (below.any(axis=-1) & ~below.all(axis=-1))
         chosen = mixed.any(axis=(1, 2))
         allowance -= max(chosen.sum(), len(cells))
-        if not chosen.any() or allowance < 0:
+        if not chosen.any() or (allowance < 0 and done >= (bisections or 2)):
             break
         signal = _bisected(signal, chosen)
     return verdicts

@@ -84,6 +84,10 @@ class Plan:
     observables: Mapping[str, Reading]
     claims: Mapping[str, Claim]
 
+    @property
+    def has_inputs(self) -> bool:
+        return any(axis.varies_in_time for axis in self.axes)
+
     def describe_time(self, time: float) -> str:
         unit, scale = self.time_unit
         return f"t = {time / scale:.6g} {unit}".rstrip()

@@ -14,13 +14,11 @@ from circuitlang._runtime.problem import Axis, Problem
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.sampling import Samples
-from circuitlang._runtime.survey import Findings, Survey
+from circuitlang._runtime.survey import WORK_LIMIT, Findings, Survey
 from circuitlang._runtime.tube import Tube
 
 DEFAULT_TOLERANCE = 0.1
 _PROBES = 32
-_WORK_LIMIT = 2e9
-"""Without a deadline, refinement stops after this much work: under a minute of native code."""
 _MAX_BOUNDS = 30_000_000
 
 
@@ -60,11 +58,11 @@ class _Refinement:
     def run(self) -> str | None:
         axes, survey = self.axes, self.survey
         self.samples.add(probe_points(axes, _PROBES))
-        has_inputs = len(constant_axes(axes)) < len(axes)
+        has_inputs = survey.problem.plan.has_inputs
         if has_inputs:
             self.samples.add_switching_inputs()
         cells, settled = Cells.whole(axes), Interval(self.best.high, self.best.low)
-        limit = _WORK_LIMIT if self.control.deadline is None else math.inf
+        limit = WORK_LIMIT / 2 if self.control.deadline is None else math.inf
         reason, share = None, 0.0
         while len(cells):
             found = survey.run(cells, survey.space, self._examine)
@@ -81,9 +79,10 @@ class _Refinement:
                 self.samples.add(cells[suspects].points(axes, found["extreme"][suspects])[:256])
                 loose = self._excess(bounds).max(axis=1) > 1
             # No refinement narrows an input.
-            stuck = loose & bounded & (cells.stalls > 3) & has_inputs
+            stuck = loose & bounded & (cells.stalls > min(3, len(constant_axes(axes)))) & has_inputs
             rows = np.flatnonzero(loose & ~stuck)
-            following, stuck[rows] = refine(axes, cells[rows], {key: found[key][rows] for key in found})
+            following, parents = refine(axes, cells[rows], {key: found[key][rows] for key in found})
+            stuck[np.delete(rows, parents)] = True
             if stuck.any():
                 reason = "refinement cannot narrow the tube any further"
             settled = _with(settled, bounds[stuck | ~loose])

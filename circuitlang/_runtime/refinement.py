@@ -18,6 +18,7 @@ _NARROWEST = 2.0**-44
 _TIME_SHARES = (0.25, 0.9)
 """Of the residual, past which the time steps get one or two levels more."""
 _MAGNIFICATION = 100
+_SMALL_ERROR = 1e-3
 
 
 def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
@@ -37,15 +38,7 @@ def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
     tighten = np.zeros(len(scales), int)
     if error_matters.any():
         tighten[error_matters] = _levels_to_add(tube, np.flatnonzero(error_matters))
-    return {"badness": badness, "influence": influence, "tighten": tighten}
-
-
-def diagnose_signs(tube: Tube, margins: Models, undecided: Array) -> Findings:
-    """For deciding the signs of quantities, given as snapshots over time."""
-    sizes = abs(margins.terms[..., 0, :]).sum(axis=0)
-    rest, spread = margins.rest.sum(axis=0), sizes[..., 1:].sum(axis=-1)
-    error_matters = undecided & ~(rest < 0.02 * spread).all(axis=1)
-    return diagnose(tube, error_matters, np.nan_to_num(sizes / (spread[..., None] + 1e-100)).sum(axis=1))
+    return {"error": badness, "influence": influence, "tighten": tighten}
 
 
 def _levels_to_add(tube: Tube, rows: Array) -> Array:
@@ -65,8 +58,11 @@ def _levels_to_add(tube: Tube, rows: Array) -> Array:
     if levels.any() and tube.space.variables:
         chosen = np.flatnonzero(levels)
         own = prove_tube(_centre_of(tube, rows[chosen]), tube.used_frame).states.rest / scales[chosen]
-        worst = np.nanargmax(errors[:, chosen], axis=0), np.arange(len(chosen))
-        levels[chosen] *= ~(own.max(axis=-1)[worst] * _MAGNIFICATION < errors[:, chosen][worst])
+        own = own.max(axis=-1)
+        # Compare them before the cell's error grows so large that it feeds on itself.
+        moment = np.nanargmax(np.minimum(errors[:, chosen], _SMALL_ERROR), axis=0), np.arange(len(chosen))
+        magnified = own[moment] * _MAGNIFICATION < errors[:, chosen][moment]
+        levels[chosen] *= ~(magnified & (own.max(axis=0) < _SMALL_ERROR))
     return levels
 
 
@@ -95,9 +91,9 @@ def _influence(space: Space, sizes: Array) -> Array:
 
 
 def refine(axes: Sequence[Axis], cells: Cells, diagnosis: Findings) -> tuple[Cells, Array]:
-    """The cells that replace these, and which of these cannot be refined and are left out."""
-    improved = diagnosis["badness"] < cells.badness - 0.2
-    cells = replace(cells, badness=diagnosis["badness"], stalls=np.where(improved, 0, cells.stalls + 1))
+    """The cells that replace these, and the row that each comes from. One that cannot be refined has none."""
+    improved = diagnosis["error"] < cells.badness - 0.2
+    cells = replace(cells, badness=diagnosis["error"], stalls=np.where(improved, 0, cells.stalls + 1))
     usable = np.array(constant_axes(axes), int)
     shares, middles = cells.shares(axes), cells.points(axes)
     divisible = ((shares > _NARROWEST) & (cells.low < middles) & (middles < cells.high))[:, usable]
@@ -114,4 +110,4 @@ def refine(axes: Sequence[Axis], cells: Cells, diagnosis: Findings) -> tuple[Cel
         scores = np.where(in_turn, shares[:, usable], diagnosis["influence"] + 1e-9 * shares[:, usable])
         along = usable[np.where(divisible, scores, -1).argmax(axis=1)]
         parts.append(cells[split].bisected(axes, along[split]))
-    return Cells.joined(parts), ~(split | tighten)
+    return Cells.joined(parts), np.concatenate([np.flatnonzero(tighten), np.flatnonzero(split).repeat(2)])

@@ -25,6 +25,7 @@ class Space:
             for total in range(degree + 1)
             for factors in itertools.combinations_with_replacement(range(variables), total)
         ]
+        self._places = {factors: index for index, factors in enumerate(self._monomials)}
         self.size = len(self._monomials)
         self.degrees = np.array([len(factors) for factors in self._monomials])
         self.starts = np.searchsorted(self.degrees, np.arange(degree + 2))
@@ -39,15 +40,32 @@ class Space:
     @cached_property
     def products(self) -> list[Array]:
         """`products[a][b]` is monomial a times monomial b, for each b that keeps it within the degree."""
-        place = {factors: index for index, factors in enumerate(self._monomials)}
         return [
-            np.array([place[tuple(sorted(a + b))] for b in self._monomials[: self.starts[-1 - len(a)]]])
+            np.array(
+                [self._places[tuple(sorted(a + b))] for b in self._monomials[: self.starts[-1 - len(a)]]]
+            )
             for a in self._monomials
         ]
 
+    @cached_property
+    def factors(self) -> Array:
+        """The pairs (a, b) behind the entries of `products`, in order."""
+        return np.array([(a, b) for a, row in enumerate(self.products) for b in range(len(row))])
+
     def monomials_at(self, points: Array) -> Array:
-        """Points [..., variables] give values [..., size]."""
-        return np.prod(points[..., None, :] ** self.exponents, axis=-1)
+        """Points [..., variables] give values [..., size], each within `degree` roundings."""
+        values = np.ones((*points.shape[:-1], self.size))
+        for degree, (lower, variables) in enumerate(self._recurrence, 1):
+            values[..., self.starts[degree] : self.starts[degree + 1]] = (
+                values[..., lower] * points[..., variables]
+            )
+        return values
+
+    @cached_property
+    def _recurrence(self) -> list[Array]:
+        """For each degree: every monomial as one of the degree below, times a variable."""
+        steps = np.array([(self._places[factors[:-1]], factors[-1]) for factors in self._monomials[1:]])
+        return [steps[self.starts[k] - 1 : self.starts[k + 1] - 1].T for k in range(1, self.degree + 1)]
 
     @cached_property
     def nodes(self) -> Array:

@@ -18,6 +18,8 @@ from circuitlang._runtime.space import POINTS, TIME_TERMS, Space, space_of
 from circuitlang._runtime.tube import Tube, prove_tube, trace_cells
 
 MAX_LEVEL = 8
+WORK_LIMIT = 3e9
+"""Without a deadline, a search gives up after this much work: a minute or two of native code."""
 _NUMBERS_PER_STEP = 40_000
 """In a batch: enough to hide the cost of Python's loop over the steps."""
 _NUMBERS_PER_BATCH = 3_000_000

@@ -73,17 +73,21 @@ def prove_tube(trace: Tube, use_frame: bool) -> Tube:
     jumps = _jumps(trace)
     coefficients = _coefficient_ranges(trace)
     times, gates = grid.time_ranges(slice(-1), slice(1, None)), grid.gates(slice(-1))
+    # A state that only an input moves has no size in the approximation.
+    scales = trace.approximation.scales
+    if has_inputs := problem.plan.has_inputs:
+        scales = np.fmax(scales, np.tensordot(grid.steps, residual, 1).max(axis=-1, keepdims=True))
     frame = None
     guess = 0.05 * (ranges.high - ranges.low) + 1e-9 * ranges.magnitude()
     during, after = np.full_like(residual, np.nan), np.full_like(residual, np.nan)
-    for _ in range(_GUESSES):
+    for _ in range(_GUESSES + 2 * has_inputs):
         groups = [ranges.widened(guess), times, coefficients, gates, None]
         slopes = problem.kernels.bounds("slopes", groups)
         defined = problem.kernels.bounds("guards", groups).is_finite().all(axis=-1)
         bounds = [problem.kernels.compare(slopes, residual, grid.steps, jumps)]
         if use_frame:
             jacobian = _jacobian_in_time(trace, inflate(variation + guess, 1), coefficients)
-            frame = frame or Frame(problem.plan, jacobian, grid.steps, trace.approximation.scales, control)
+            frame = frame or Frame(problem.plan, jacobian, grid.steps, scales, control)
             bounds.append(frame.bound(jacobian, residual, jumps))
         # Each bound holds for as long as the solution stays within the guess, so either may show that it does.
         errors = [
@@ -93,10 +97,14 @@ def prove_tube(trace: Tube, use_frame: bool) -> Tube:
         proved = _until_first_gap(best, (best[0] < guess).all(axis=-1))
         during, after = np.fmin(during, proved[0]), np.fmin(after, proved[1])
         # A wider guess can only help where the bound is still finite and of a size worth having.
-        worthwhile = (best[0] < 10 * trace.approximation.scales).all(axis=-1)
-        if not (worthwhile & np.isnan(during[..., 0])).any():
+        worthwhile = (best[0] < 100 * scales).all(axis=-1)
+        if (worthwhile & np.isnan(during[..., 0])).any():
+            guess = np.fmax(guess, 1.5 * best[0])
+        elif has_inputs:
+            # The error is then large for good, and a snug guess keeps the Jacobian's bounds narrow.
+            guess = np.where(np.isnan(during), guess, 1.01 * during)
+        else:
             break
-        guess = np.fmax(guess, 1.5 * best[0])
     node_errors = np.concatenate([trace.nodes.rest[:1], inflate(trace.nodes.rest[1:] + after, 1)])
     states, nodes = Models(trace.states.terms, during), Models(trace.nodes.terms, node_errors)
     return replace(trace, states=states, nodes=nodes, residual=residual, used_frame=use_frame)

@@ -14,15 +14,13 @@ from circuitlang._runtime.failures import explain_failure
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
 from circuitlang._runtime.problem import Axis, Claim, Problem
 from circuitlang._runtime.readings import Reader
-from circuitlang._runtime.refinement import diagnose_signs, refine
+from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.space import POINTS
-from circuitlang._runtime.survey import MAX_LEVEL, Findings, Survey
+from circuitlang._runtime.survey import MAX_LEVEL, WORK_LIMIT, Findings, Survey
 from circuitlang._runtime.tube import Tube
 
-_WORK_LIMIT = 5e9
-"""Without a deadline, the search gives up after this much work: a minute or two of native code."""
-_WORK_AFTER_OBSTACLE = 1e8
+_WORK_AFTER_OBSTACLE = 1e7
 """Once no proof is possible, only a counterexample is sought, and not for long."""
 _ROUND = 2048
 _PROBES = 16
@@ -45,7 +43,9 @@ def decide(problem: Problem, name: str, control: Control) -> Decision:
         return search.unknown("the time ran out; allow more with --timeout, or narrow the ranges")
 
 
-def judge_points(survey: Survey, claims: Sequence[Claim], cells: Cells, give_up: bool = False) -> Findings:
+def judge_points(
+    survey: Survey, claims: Sequence[Claim], cells: Cells, give_up: bool = False, highest: int = MAX_LEVEL
+) -> Findings:
     """Each point's `verdicts` [points, claims] by its own tube, with shorter steps for as long as one is open.
 
     `level` is the last accuracy tried, and `failure` why the tube ended early, if it did. With `give_up`,
@@ -62,14 +62,14 @@ def judge_points(survey: Survey, claims: Sequence[Claim], cells: Cells, give_up:
 
     found = survey.run(cells, POINTS, examine) | {"level": cells.level.copy()}
     while not (give_up and (found["verdicts"] == FAILS).any()):
-        rows = np.flatnonzero((found["verdicts"] == OPEN).any(axis=1) & (found["level"] < MAX_LEVEL))
+        rows = np.flatnonzero((found["verdicts"] == OPEN).any(axis=1) & (found["level"] < highest))
         if not len(rows):
             break
         if give_up and found["level"][rows].min() >= 2:
             if (found["level"][(found["verdicts"] == OPEN).any(axis=1)] == MAX_LEVEL).any():
                 break
             rows = rows[:8]
-        found["level"][rows] = np.minimum(found["level"][rows] + 2, MAX_LEVEL)
+        found["level"][rows] = np.minimum(found["level"][rows] + 2, highest)
         again = survey.run(replace(cells[rows], level=found["level"][rows]), POINTS, examine)
         earlier = found["verdicts"][rows]
         found["verdicts"][rows] = np.where(earlier == OPEN, again["verdicts"], earlier)
@@ -92,7 +92,7 @@ class _Search:
         self.cells, self.proved = 0, 0.0
         self.counterexample: dict[str, float] | None = None
         self.obstacle: str | None = None
-        self.work_limit = _WORK_LIMIT if control.deadline is None else math.inf
+        self.work_limit = WORK_LIMIT if control.deadline is None else math.inf
 
     def unknown(self, reason: str) -> Decision:
         done = (
@@ -123,8 +123,10 @@ class _Search:
 
     def _examine(self, tube: Tube) -> Findings:
         margins = Margins.on(Reader(tube), self.claim)
-        verdict = margins.verdicts()
-        return {"verdict": verdict, **diagnose_signs(tube, margins.snapshots(), verdict == OPEN)}
+        verdict, (slopes, rest) = margins.verdicts(), margins.openness()
+        error_matters = (verdict == OPEN) & ~(rest < 0.02 * slopes.sum(axis=1))
+        sizes = np.pad(slopes, ((0, 0), (1, tube.space.size - tube.space.variables - 1)))
+        return {"verdict": verdict, **diagnose(tube, error_matters, sizes)}
 
     def _refined(self, cells: Cells) -> Cells:
         """What is left to do of these cells after one tube each."""
@@ -138,10 +140,10 @@ class _Search:
         levels = self._try_points(cells.points(self.axes), (cells.high - cells.low) / 10, cells.level)
         if self.obstacle is None:
             cells = replace(cells, level=np.maximum(cells.level, levels - 1))
-        following, stuck = refine(self.axes, cells, found)
-        if stuck.any():
+        following, parents = refine(self.axes, cells, found)
+        if len(stuck := np.delete(np.arange(len(cells)), parents)):
             where = self._describe(cells[stuck].points(self.axes)[0])
-            inputs = any(axis.varies_in_time for axis in self.axes)
+            inputs = self.survey.problem.plan.has_inputs
             cause = (
                 "the inputs' ranges leave the tube too wide"
                 if inputs
@@ -152,8 +154,8 @@ class _Search:
 
     def _try_points(self, points: Array, slack: Array, level: Array) -> Array:
         """Looks for a counterexample or an obstacle among these, and returns the accuracy that each needed."""
-        points = short_decimals(self.axes, points, slack)
-        found = judge_points(self.survey, [self.claim], Cells.at(points, level), give_up=True)
+        points, highest = short_decimals(self.axes, points, slack), MAX_LEVEL if self.obstacle is None else 3
+        found = judge_points(self.survey, [self.claim], Cells.at(points, level), True, highest)
         verdicts = found["verdicts"][:, 0]
         undecidable = np.flatnonzero((verdicts == OPEN) & (found["level"] == MAX_LEVEL))
         if (verdicts == FAILS).any():
