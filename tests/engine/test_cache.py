@@ -1,0 +1,86 @@
+"""The compile cache under concurrent, interrupted and damaged builds, and without a compiler."""
+
+import math
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import circuitlang
+from circuitlang._codegen.cache import cached_file
+
+MODEL = "model m; state x = 1; x' = -x; horizon 1"
+SCRIPT = f"import circuitlang as c; print(c.simulate(c.loads({MODEL!r}), backend='native').values['x'][-1])"
+
+
+def start(cache):
+    environment = os.environ | {"CIRCUITLANG_CACHE": str(cache)}
+    return subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE)
+
+
+def answer(process):
+    return float(process.communicate()[0])
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    folder = tmp_path / "cache"
+    monkeypatch.setenv("CIRCUITLANG_CACHE", str(folder))
+    return folder
+
+
+def writing(content):
+    return lambda path: path.write_bytes(content)
+
+
+def test_concurrent_cold_builds_succeed_and_a_damaged_library_is_rebuilt(cache):
+    assert [answer(process) for process in [start(cache), start(cache)]] == pytest.approx([math.exp(-1)] * 2)
+    for library in cache.glob("*.so"):
+        library.write_bytes(library.read_bytes()[:5000])
+    assert answer(start(cache)) == pytest.approx(math.exp(-1))
+
+
+def test_an_interrupted_build_leaves_nothing(cache):
+    def interrupted(path):
+        path.write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cached_file("key", ".o", interrupted)
+    assert list(cache.iterdir()) == []
+    assert cached_file("key", ".o", writing(b"whole")).read_bytes() == b"whole"
+    assert cached_file("key", ".o", interrupted).read_bytes() == b"whole"
+
+
+def test_the_cache_is_private_and_one_that_others_can_write_to_is_not_used(cache):
+    planted = cached_file("key", ".o", writing(b"theirs"))
+    assert cache.stat().st_mode & 0o077 == 0 and planted.parent == cache
+    cache.chmod(0o777)
+    assert cached_file("key", ".o", writing(b"ours")).read_bytes() == b"ours"
+
+
+def test_a_cache_that_cannot_be_written_does_not_stop_the_work(cache, monkeypatch):
+    cache.write_text("a file is in the way")
+    assert cached_file("blocked", ".o", writing(b"built")).read_bytes() == b"built"
+    cache.unlink()
+    replace = os.replace
+
+    def full_disk(source, target):
+        if target.parent == cache:
+            raise OSError(28, "No space left on device")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", full_disk)
+    assert cached_file("full", ".o", writing(b"built")).read_bytes() == b"built"
+    assert list(cache.iterdir()) == []
+
+
+@pytest.mark.parametrize("compiler", ["no-such-compiler", shutil.which("false")])
+def test_without_a_working_compiler_numpy_runs(compiler, monkeypatch):
+    monkeypatch.setenv("CC", compiler)
+    with pytest.warns(UserWarning, match="NumPy back end"):
+        assert circuitlang.simulate(circuitlang.loads(MODEL)).values["x"][-1] == pytest.approx(math.exp(-1))
+    with pytest.raises(circuitlang.UsageError, match="--backend numpy"):
+        circuitlang.simulate(circuitlang.loads(MODEL), backend="native")

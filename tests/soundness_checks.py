@@ -1,0 +1,166 @@
+"""Measures of how far the truth gets outside a bound. Each returns the worst ratio of error to bound."""
+
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+
+import mpmath
+import numpy as np
+import sympy
+from random_models import random_model
+
+import circuitlang
+from circuitlang._analysis.preparation import prepare
+from circuitlang._codegen.backends import load_problem
+from circuitlang._codegen.graph import Graph
+from circuitlang._codegen.planning import plan_system
+from circuitlang._codegen.program import Compiled, linearise
+from circuitlang._ir import functions
+from circuitlang._ir.lowering import lower
+from circuitlang._runtime import tube as tubes
+from circuitlang._runtime.cells import Cells
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.grid import Schedule
+from circuitlang._runtime.models import Models
+from circuitlang._runtime.space import TIME_TERMS, space_of
+
+X, Y = sympy.symbols("x y")
+EXPRESSIONS = {
+    "sum": X / 3 - sympy.Rational(7, 10) * Y + sympy.Rational(1, 10),
+    "product": X * Y,
+    "square": X**2,
+    "fifth_power": X**5,
+    "quotient": Y / X,
+    "root": sympy.sqrt(X),
+    "real_power": X ** sympy.Rational(3, 10),
+    "pi": sympy.pi * X,
+    "logistic": 1 / (3 + 2 * sympy.exp(-X)),
+    "maximum": functions.maximum(X, Y),
+} | {
+    function.__name__: function(X)
+    for function in (
+        *(sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tan, sympy.tanh),
+        *(functions.sigmoid, functions.sigmoid_slope, functions.exprel, functions.exprel_slope),
+        *(functions.absolute, functions.ramp, functions.step),
+    )
+}
+
+
+def system_of(text, scenario=None):
+    return lower(circuitlang.loads(text)._checked, scenario=scenario)
+
+
+def kernels_of_expressions(backend):
+    """With one program for each of EXPRESSIONS, whose states are x and y."""
+    graph = Graph()
+    for index, symbol in enumerate((X, Y)):
+        graph.bind(symbol, graph.input("states", index))
+    host = plan_system(system_of("model host; state x = 0; x' = 1; horizon 1"))
+    arithmetics = ["values", "bounds", "models"]
+    programs = {
+        name: linearise(graph.nodes.__getitem__, [graph.close(graph.convert(expression))], arithmetics)
+        for name, expression in EXPRESSIONS.items()
+    }
+    return load_problem(Compiled(host.plan, host.programs | programs), backend).kernels
+
+
+@cache
+def exact_function(name):
+    return sympy.lambdify((X, Y), functions.in_standard_functions(EXPRESSIONS[name]), "mpmath")
+
+
+def exact_value(name, x, y):
+    """None outside the function's domain."""
+    try:
+        value = mpmath.mpmathify(exact_function(name)(mpmath.mpf(x), mpmath.mpf(y)))
+    except ZeroDivisionError:
+        return None
+    return value if isinstance(value, mpmath.mpf) and mpmath.isfinite(value) else None
+
+
+def exact_polynomial(space, terms, tau, q):
+    monomials = [mpmath.fprod(x ** int(k) for x, k in zip(q, row, strict=True)) for row in space.exponents]
+    return mpmath.fsum(tau**k * mpmath.fdot(row.tolist(), monomials) for k, row in enumerate(terms))
+
+
+@mpmath.workdps(50)
+def taylor_model_ratio(kernels, name, space, lanes=24):
+    """Half of the operands vary in one term alone, so that one remainder is nearly attained."""
+    generator = np.random.default_rng(list(name.encode()))
+    terms = generator.normal(size=(1, lanes, 2, TIME_TERMS, space.size))
+    terms *= 0.3 ** np.add.outer(np.arange(TIME_TERMS), space.degrees)
+    terms[:, ::2] *= np.arange(terms[0, 0, 0].size).reshape(TIME_TERMS, -1) == space.size
+    terms *= 10 ** generator.uniform(-2, 0, (1, lanes, 1, 1, 1))
+    terms[..., 0, 0] = generator.uniform(-1.5, 3, (1, lanes, 2))
+    rest = np.where(np.arange(lanes)[:, None] % 4 == 1, generator.uniform(0, 0.01, (1, lanes, 2)), 0.0)
+    with np.errstate(all="ignore"):
+        result = kernels.models(name, space, [Models(terms, rest), None, None, None, None])
+    ratios = []
+    for lane in np.flatnonzero(np.isfinite(result.rest[0, :, 0])):
+        for point in [
+            *generator.choice([-1.0, 1.0], (3, space.variables + 3)),
+            generator.uniform(-1, 1, space.variables + 3),
+        ]:
+            first, second, tau, *q = map(mpmath.mpf, point)
+            x, y = (
+                exact_polynomial(space, terms[0, lane, k], tau, q) + side * rest[0, lane, k]
+                for k, side in enumerate((first, second))
+            )
+            error = exact_value(name, x, y) - exact_polynomial(space, result.terms[0, lane, 0], tau, q)
+            ratios.append(float(abs(error) / result.rest[0, lane, 0]))
+    assert len(ratios) >= lanes, "too few results are finite"
+    return max(ratios)
+
+
+def spoiled(trace, generator, size, jumps):
+    """A poorer approximation, whose error the bound must still cover: one that drifts, or one that jumps."""
+    terms, grid = trace.states.terms.copy(), trace.grid
+    offsets = generator.uniform(0.5, 1, terms.shape[1:3]) * size * trace.approximation.scales
+    if jumps:
+        terms[1:, ..., 0, 0] += offsets
+    else:
+        terms[..., :2, 0] += (
+            offsets[..., None] * grid.time_models(trace.space, slice(None)).terms[..., :2, 0] / grid.times[-1]
+        )
+    states = Models(terms, trace.states.rest)
+    ends = states.at_end()
+    nodes = Models(
+        np.concatenate([trace.nodes.terms[:1], ends.terms]), np.concatenate([trace.nodes.rest[:1], ends.rest])
+    )
+    return replace(trace, states=states, nodes=nodes)
+
+
+def tube_ratios(seed, backend, sizes=(0, 1e-2), tolerance=1e-4):
+    """|x(t, q) - P(t, q)| over its bound, between the nodes and at them, for several kinds of tube."""
+    model, scenario = random_model(seed)
+    problem, generator = prepare(system_of(model.text, scenario), backend), np.random.default_rng(seed)
+    axes, space = problem.plan.axes, space_of(2, 1 + seed % 4)
+    whole, schedule = Cells.whole(axes), Schedule(problem.plan, Fraction(problem.plan.horizon), [])
+    coordinates = whole.coordinate_models(axes, space).terms[0, 0, :, 0]
+    truths = []
+    for point in model.points(generator):
+        values = np.array([np.log(point[a.name]) if a.logarithmic else point[a.name] for a in axes])
+        q = (values - coordinates[:, 0]) / coordinates[:, 1:3].diagonal()
+        truths.append((space.monomials_at(q), model.solution(point)))
+    ratios = []
+    with np.errstate(all="ignore"):
+        trace = tubes.trace_cells(problem, space, whole, schedule, tolerance, Control())
+        for size in sizes:
+            for use_frame in (False, True):
+                tube = tubes.prove_tube(spoiled(trace, generator, size, jumps=seed % 2), use_frame)
+                ratios += [_worst_ratio(tube, *truth) for truth in truths]
+    return ratios
+
+
+def _worst_ratio(tube, monomials, solution):
+    valid, times = tube.valid_nodes()[0], tube.grid.times
+    slack = 1e-10 * tube.approximation.scales[0]  # The reference's own error.
+    worst = 0.0
+    for step in range(valid - 1):
+        for tau in (-1, -0.6, 0.1, 0.8):
+            value = tau ** np.arange(TIME_TERMS) @ tube.states.terms[step, 0] @ monomials
+            truth = solution(times[step] + (tau + 1) / 2 * (times[step + 1] - times[step]))
+            worst = max(worst, (abs(truth - value) / (tube.states.rest[step, 0] + slack)).max())
+        error = abs(solution(times[step + 1]) - tube.nodes.terms[step + 1, 0, :, 0] @ monomials)
+        worst = max(worst, (error / (tube.nodes.rest[step + 1, 0] + slack)).max())
+    return worst
