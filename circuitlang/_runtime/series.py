@@ -98,13 +98,16 @@ def sigmoid_series(x: Interval) -> Series:
     slope = Interval(_sigmoid_slope_at(x.magnitude()).low, _sigmoid_slope_at(x.nearest()).high).at_least(0.0)
     yield slope
     # s' = s - s^2 gives a recurrence, which is tight on narrow intervals and in the tails. Elsewhere
-    # the poles at odd multiples of i pi give |coefficient k| <= 1 / (4 pi^(k - 1)).
+    # |coefficient k| is at most the sum of distance^-(k + 1) over the poles, the odd multiples of i pi.
     terms, tilt = [value, slope], 1.0 - value * 2.0
+    closeness = 1 / np.sqrt(x.nearest() * x.nearest() + 9.86)
+    nearest_pair = 2 * closeness * closeness
     for k in itertools.count(1):
         total = terms[k] * tilt
         for i in range(1, k // 2 + 1):
             total = total - (terms[i].square() if 2 * i == k else terms[i] * terms[k - i] * 2.0)
-        terms.append((total * (1 / (k + 1))).within(0.25 / 3.14**k))
+        nearest_pair = nearest_pair * closeness
+        terms.append((total * (1 / (k + 1))).within(nearest_pair + 0.05 / 9.42**k))
         yield terms[-1]
 
 
