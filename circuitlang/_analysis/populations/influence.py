@@ -1,0 +1,85 @@
+"""How much each uncertain quantity matters to a property: Sobol's total effect on its verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitlang._analysis.populations.drawing import Population, population_of
+from circuitlang._analysis.populations.judges import choose_judge
+from circuitlang._analysis.populations.streaming import stream_verdicts
+from circuitlang._analysis.populations.tallying import Sampling
+from circuitlang._ir.system import System
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
+from circuitlang._runtime.rounding import Array
+
+
+@dataclass(frozen=True)
+class Effect:
+    """See the public `Influence`."""
+
+    parameter: str
+    effect: float
+    flips: float
+    direction: float
+    samples: int
+    undecided: int
+
+
+@dataclass(frozen=True)
+class _Redraws:
+    """Runs of points: an individual, then a copy of it for each quantity with that one drawn again."""
+
+    population: Population
+
+    def pairs(self, first: int, count: int) -> tuple[Array, Array]:
+        """The shares [laws, count] of these individuals, and their replacements."""
+        shares = self.population.shares(2 * first, 2 * count)
+        return shares[:, ::2], shares[:, 1::2]
+
+    def draw(self, first: int, count: int) -> Array:
+        individual, changed = np.divmod(np.arange(first, first + count), len(self.population.laws) + 1)
+        own, other = self.pairs(int(individual[0]), int(individual[-1] - individual[0]) + 1)
+        columns, laws = individual - individual[0], np.arange(1, len(own) + 1)[:, None]
+        return self.population.at(np.where(laws == changed, other[:, columns], own[:, columns]))
+
+
+def measure_influences(
+    system: System, names: Sequence[str], sampling: Sampling, backend: str, control: Control
+) -> dict[str, list[Effect]]:
+    """By Jansen's estimator (1999): half the mean squared change, over the variance."""
+    source = _Redraws(population_of(system.uncertain, sampling.seed))
+    judge = choose_judge(system, names, False, sampling.tolerance, backend, control)
+    run = len(system.uncertain) + 1
+    flips, rises, undecided = np.zeros((3, run - 1, len(names)), int)
+    holds, fails = np.zeros((2, len(names)), int)
+    samples, pending = 0, np.empty((0, len(names)), np.int8)
+    for batch in stream_verdicts(judge, source, sampling.limit * run, control):
+        pending = np.concatenate([pending, batch])
+        count = len(pending) // run
+        verdicts, pending = pending[: count * run].reshape(count, run, len(names)), pending[count * run :]
+        agreement = verdicts[:, :1] * verdicts[:, 1:]
+        own, other = source.pairs(samples, count)
+        went_up = np.sign(other - own).T.astype(int)[..., None]
+        flips += (agreement < 0).sum(axis=0)
+        rises += ((agreement < 0) * verdicts[:, 1:] * went_up).sum(axis=0)
+        undecided += (agreement == OPEN).sum(axis=0)
+        holds += (verdicts == HOLDS).sum(axis=(0, 1))
+        fails += (verdicts == FAILS).sum(axis=(0, 1))
+        samples += count
+        control.report(samples / sampling.limit, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rates, variances = flips / (samples - undecided), holds * 1.0 * fails / (holds + fails) ** 2
+        effects = np.where(rates == 0, 0.0, np.minimum(rates / (2 * variances), 1))
+        directions = np.where(flips, rises / flips, math.nan)
+    figures = np.stack([effects, rates, directions], axis=-1)
+    return {
+        name: [
+            Effect(quantity.name, effect, rate, direction, samples, undecided.item(i, j))
+            for i, quantity in enumerate(system.uncertain)
+            for effect, rate, direction in [figures[i, j].tolist()]
+        ]
+        for j, name in enumerate(names)
+    }

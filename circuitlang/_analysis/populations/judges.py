@@ -1,0 +1,109 @@
+"""Three ways from points to verdicts: the sampling kernel, the general engine's traces, and its tubes."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import sympy
+
+from circuitlang._codegen.backends import load_problem
+from circuitlang._codegen.planning import plan_system
+from circuitlang._codegen.program import Compiled
+from circuitlang._codegen.sampling_kernel import SamplingKernel
+from circuitlang._codegen.watching import Unsuitable
+from circuitlang._ir.system import System
+from circuitlang._runtime.cells import Cells
+from circuitlang._runtime.claims import schedule_for
+from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.rounding import Array
+from circuitlang._runtime.space import Space
+from circuitlang._runtime.survey import MAX_LEVEL, Findings, Survey, tolerance_at
+from circuitlang._runtime.tube import Tube
+from circuitlang._runtime.verification import judge_points
+
+DEFAULT_TOLERANCE = 1e-4
+
+
+class Judge(Protocol):
+    shares_steps: bool
+    """Whether the points of a call take their time steps together, so that a batch can sway a close call."""
+
+    def verdicts(self, points: Array) -> Array:
+        """[points, properties] of HOLDS, FAILS or OPEN."""
+
+    def explain(self, point: Array) -> str:
+        """Why a verdict on this point is open."""
+
+
+def choose_judge(
+    system: System, names: Sequence[str], certify: bool, tolerance: float, backend: str, control: Control
+) -> Judge:
+    compiled = plan_for_points(system, names, rigorous=certify)
+    alone = Control(deadline=control.deadline)
+    if backend == "native" and not certify:
+        try:
+            return _KernelJudge(compiled, tolerance, alone)
+        except Unsuitable:
+            pass
+    return _EngineJudge(compiled, certify, tolerance, backend, alone)
+
+
+def plan_for_points(system: System, names: Sequence[str], rigorous: bool = False) -> Compiled:
+    """Without limits, a quantity is its own coordinate, and scenarios that differ in them share one build."""
+    unlimited = tuple(replace(quantity, low=-sympy.oo, high=sympy.oo) for quantity in system.uncertain)
+    return plan_system(replace(system, uncertain=unlimited), names, rigorous=rigorous)
+
+
+class _KernelJudge:
+    shares_steps = False
+
+    def __init__(self, compiled: Compiled, tolerance: float, control: Control) -> None:
+        self._compiled, self._tolerance, self._control = compiled, tolerance, control
+        self._kernel = SamplingKernel(compiled, tolerance)
+
+    def verdicts(self, points: Array) -> Array:
+        self._control.check_deadline()
+        return self._kernel.run(points)[0]
+
+    def explain(self, point: Array) -> str:
+        return _EngineJudge(self._compiled, False, self._tolerance, "native", self._control).explain(point)
+
+
+class _Unproved(Survey):
+    def run(
+        self, cells: Cells, space: Space, examine: Callable[[Tube], Findings], prove: bool = True
+    ) -> Findings:
+        return super().run(cells, space, examine, prove=False)
+
+
+class _EngineJudge:
+    shares_steps = True
+
+    def __init__(
+        self, compiled: Compiled, certify: bool, tolerance: float, backend: str, control: Control
+    ) -> None:
+        plan = compiled.plan
+        self._claims = list(plan.claims.values())
+        self._level = next((n for n in range(MAX_LEVEL) if tolerance_at(n) <= tolerance * 1.01), MAX_LEVEL)
+        kind = Survey if certify else _Unproved
+        self._survey = kind(load_problem(compiled, backend), schedule_for(plan, self._claims), control)
+        if certify:
+            # The survey would try the frame on the middle of the ranges, which these axes do not have.
+            nominal = tuple(replace(axis, outer=(axis.nominal, axis.nominal)) for axis in plan.axes)
+            problem = replace(self._survey.problem, plan=replace(plan, axes=nominal))
+            self._survey.use_frame = Survey(problem, self._survey.schedule, Control()).use_frame
+
+    def _judge(self, points: Array) -> Findings:
+        # A survey cuts its batches by what it has seen, so each call starts from the same one.
+        return judge_points(copy.copy(self._survey), self._claims, Cells.at(points, self._level))
+
+    def verdicts(self, points: Array) -> Array:
+        return self._judge(points)["verdicts"]
+
+    def explain(self, point: Array) -> str:
+        try:
+            failure: str | None = self._judge(point[None])["failure"][0]
+        except OutOfTime:
+            return "there was no time left to find out why"
+        return failure or "a comparison is too close to call or is not defined, or the steps became too short"

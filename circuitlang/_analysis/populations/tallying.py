@@ -1,0 +1,130 @@
+"""Runs a rule on each property, over one stream of samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from circuitlang._analysis.populations.drawing import Population, population_of
+from circuitlang._analysis.populations.estimators import Conclusion, FixedCount, Rule, conclude_at_any_time
+from circuitlang._analysis.populations.hypotheses import Test
+from circuitlang._analysis.populations.judges import DEFAULT_TOLERANCE, Judge, choose_judge
+from circuitlang._analysis.populations.streaming import stream_verdicts
+from circuitlang._ir.system import System
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.monitor import HOLDS, OPEN
+from circuitlang._runtime.rounding import Array
+
+_FEW_STATES = 30
+_LOOK = 2048
+"""A rule is asked about this many counts at once, which bounds the work wasted beyond its stop."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    rule: Rule
+    confidence: float
+    limit: int
+    """The most samples to take."""
+    seed: int
+    certify: bool = False
+    tolerance: float = DEFAULT_TOLERANCE
+
+
+@dataclass
+class Tally:
+    """The counts up to the very sample at which the rule stops. What a batch holds beyond it is ignored."""
+
+    rule: Rule
+    samples: int = 0
+    successes: int = 0
+    undecided: int = 0
+    first_undecided: int | None = None
+    finished: bool = False
+
+    def add(self, verdicts: Array) -> None:
+        step = _LOOK if self.rule.planned is None else len(verdicts)
+        for start in range(0, len(verdicts), step):
+            if not self.finished:
+                self._count(self._until_stop(verdicts[start : start + step]))
+
+    def _until_stop(self, verdicts: Array) -> Array:
+        if self.rule.planned is not None:
+            self.finished = self.samples + len(verdicts) >= self.rule.planned
+            return verdicts[: self.rule.planned - self.samples]
+        sure = self.successes + np.cumsum(verdicts == HOLDS)
+        possible = sure + self.undecided + np.cumsum(verdicts == OPEN)
+        stops = self.rule.stops(self.samples + np.arange(1, len(verdicts) + 1), sure, possible)
+        self.finished = bool(stops.any())
+        return verdicts[: stops.argmax() + 1] if self.finished else verdicts
+
+    def _count(self, verdicts: Array) -> None:
+        undecided = np.flatnonzero(verdicts == OPEN)
+        if len(undecided) and self.first_undecided is None:
+            self.first_undecided = self.samples + int(undecided[0])
+        self.samples += len(verdicts)
+        self.successes += int(np.count_nonzero(verdicts == HOLDS))
+        self.undecided += len(undecided)
+
+    def conclude(self, confidence: float) -> Conclusion:
+        counts = self.samples, self.successes, self.successes + self.undecided
+        if self.finished:
+            return self.rule.conclude(*counts)
+        conclusion = conclude_at_any_time(*counts, confidence)
+        return replace(conclusion, decision="unknown") if isinstance(self.rule, Test) else conclusion
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A sample without a verdict, and why."""
+
+    point: dict[str, float]
+    reason: str
+
+
+def tally_system(
+    system: System, names: Sequence[str], sampling: Sampling, backend: str, control: Control
+) -> tuple[list[Tally], Doubt | None]:
+    """A tally for each property, and the first sample that was undecided for any."""
+    population = population_of(system.uncertain, sampling.seed)
+    judge = choose_judge(system, names, sampling.certify, sampling.tolerance, backend, control)
+    tallies = _tally(judge, population, len(names), sampling, control)
+    doubtful = [tally.first_undecided for tally in tallies if tally.first_undecided is not None]
+    if not doubtful:
+        return tallies, None
+    [point] = population.draw(min(doubtful), 1)
+    values = {quantity.name: float(value) for quantity, value in zip(system.uncertain, point, strict=True)}
+    return tallies, Doubt(values, judge.explain(point))
+
+
+def tally_briefly(
+    sampling: Sampling, backend: str, control: Control, job: tuple[System | None, Sequence[str]]
+) -> dict[str, Tally]:
+    """For one of the many systems of a screen, and those of the named properties that it has."""
+    system, wanted = job
+    names = [name for name in wanted if system and name in system.properties]
+    if system is None or not names:
+        return {}
+    if not system.uncertain:
+        # One trajectory tells all. For a small system NumPy is done before a compiler would be.
+        sampling = replace(sampling, rule=FixedCount(1, sampling.confidence))
+        backend = "numpy" if len(system.states) <= _FEW_STATES else backend
+    judge = choose_judge(system, names, False, sampling.tolerance, backend, control)
+    tallies = _tally(judge, population_of(system.uncertain, sampling.seed), len(names), sampling, control)
+    return dict(zip(names, tallies, strict=True))
+
+
+def _tally(
+    judge: Judge, population: Population, count: int, sampling: Sampling, control: Control
+) -> list[Tally]:
+    tallies = [Tally(sampling.rule) for _ in range(count)]
+    planned = sampling.rule.planned
+    limit = min(sampling.limit, planned or sampling.limit)
+    for batch in stream_verdicts(judge, population, limit, control):
+        for tally, verdicts in zip(tallies, np.ascontiguousarray(batch.T), strict=True):
+            tally.add(verdicts)
+        finished = sum(tally.finished for tally in tallies)
+        if finished == count:
+            break
+        control.report(tallies[0].samples / limit if planned else finished / count, 0)
+    return tallies

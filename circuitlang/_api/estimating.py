@@ -1,0 +1,191 @@
+"""`estimate`."""
+
+import secrets
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from circuitlang._analysis.populations.judges import DEFAULT_TOLERANCE
+from circuitlang._analysis.populations.tallying import Sampling, tally_system
+from circuitlang._api.execution import Execution, Progress
+from circuitlang._api.methods import Method, flag, number_between
+from circuitlang._api.model import ModelLike
+from circuitlang._api.names import Names, Settings, abridged
+from circuitlang._api.results.estimation import Estimate, Estimation
+from circuitlang._api.results.numbers import format_number, format_quantity
+from circuitlang._api.variants import Variant, describe_case, select_properties, select_variants, title_of
+from circuitlang._errors import UsageError
+from circuitlang._ir.system import System
+
+_MOST_TEST_SAMPLES = 1_000_000
+"""Without a limit or a timeout. A test of a probability that equals its threshold may never end."""
+_GUARANTEED_WIDTH = 0.01
+
+
+def estimate(
+    model: ModelLike,
+    *,
+    property: Names = None,
+    method: str | None = None,
+    samples: int | None = None,
+    width: float | None = None,
+    confidence: float | None = None,
+    prior: str | Sequence[float] | None = None,
+    at_least: float | None = None,
+    evidence: float | None = None,
+    indifference: float | None = None,
+    cost: float | None = None,
+    certify: bool = False,
+    guaranteed: bool = False,
+    tolerance: float | None = None,
+    scenario: str | None = None,
+    ablation: Names = None,
+    ablate: Names = None,
+    set: Settings = None,
+    backend: str | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Estimation:
+    """The probability of each property (all by default) under the model's distributions.
+
+    By default it samples until a Bayesian interval of `width` 0.02 has `confidence` 0.99. `samples` alone
+    fixes the count instead, and `at_least` tests a threshold. `certify` proves each sample's verdict.
+    `guaranteed` takes no samples, and gives an interval that provably holds the probability.
+    """
+    options = Method(method, samples, confidence, width, prior, at_least, evidence, indifference, cost)
+    variants = select_variants(model, scenario, ablation, ablate, set)
+    names, notes = select_properties(variants, property)
+    _require_population(variants)
+    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    title = title_of(variants)
+
+    if guaranteed:
+        given = options.given() + ["certify"] * certify + ["tolerance"] * (tolerance is not None)
+        if unused := [option for option in given if option != "width"]:
+            raise UsageError(f"--guaranteed takes no samples, and has no use for {flag(unused[0])}")
+        if width is not None or timeout is None:
+            width = number_between("width", width, 0, 1, _GUARANTEED_WIDTH)
+        rows = [
+            row
+            for variant, share in _in_fair_shares(execution, variants)
+            for row in _bounded(variant, names[variant.name], width, share)
+        ]
+        summary = "Each interval provably holds the probability."
+        return Estimation(title, tuple(rows), "guaranteed", summary, execution.backend, tuple(notes))
+
+    rule, description = options.rule()
+    limit = samples or (_MOST_TEST_SAMPLES if at_least is not None and timeout is None else sys.maxsize)
+    sampling = Sampling(rule, options.level, limit, seed_of(execution), certify, tolerance_of(tolerance))
+    rows = [
+        row
+        for variant, share in _in_fair_shares(execution, variants)
+        for row in _sampled(variant, names[variant.name], sampling, share, notes)
+    ]
+    summary = f"{description} at {100 * options.level:.10g}%. Seed {sampling.seed}."
+    summary += " Each verdict on a sample is proved." * certify
+    details = options.level, at_least, sampling.seed, certify
+    return Estimation(title, tuple(rows), options.name, summary, execution.backend, tuple(notes), *details)
+
+
+def seed_of(execution: Execution) -> int:
+    """A fresh seed is reported, so that any run can be repeated."""
+    return secrets.randbelow(10**9) if execution.seed is None else execution.seed
+
+
+def tolerance_of(tolerance: float | None) -> float:
+    return number_between("tolerance", tolerance, 1e-13, 0.1, DEFAULT_TOLERANCE)
+
+
+def require_one_case(variant: Variant) -> None:
+    if len(variant.cases) > 1:
+        raise UsageError(
+            "an unknown polarity has no probability; rank the cases with `screen --over polarities`, "
+            f"or choose one with --set: {describe_case(variant.cases[0])}"
+        )
+
+
+def require_no_inputs(system: System) -> None:
+    for quantity in system.uncertain:
+        if quantity.role == "input":
+            middle = format_quantity(float(quantity.nominal), quantity.unit)
+            raise UsageError(
+                f"the input {quantity.name} stands for every signal in its range, which cannot be sampled; "
+                f'make it constant, as in --set "{quantity.name}={middle}"'
+            )
+
+
+def require_uncertainty(variants: Sequence[Variant]) -> None:
+    if not any(variant.system.uncertain for variant in variants):
+        scenarios = variants[0].model.scenarios
+        choice = f"choose a --scenario ({abridged(scenarios)}), or " if scenarios else ""
+        raise UsageError(
+            f'nothing is random; {choice}give a distribution, as in --set "NAME ~ uniform(1, 2)"'
+        )
+
+
+def _require_population(variants: Sequence[Variant]) -> None:
+    for variant in variants:
+        require_one_case(variant)
+        require_no_inputs(variant.system)
+        for quantity in variant.system.uncertain:
+            if quantity.distribution is None:
+                unit = f" {quantity.unit.text}".rstrip()
+                ends = ", ".join(
+                    format_number(float(end), quantity.unit) + unit for end in (quantity.low, quantity.high)
+                )
+                raise UsageError(
+                    f"{quantity.name} has a range but no distribution, so there is no one probability; "
+                    f'fix its value, or give it one, as in --set "{quantity.name} ~ uniform({ends})"'
+                )
+    require_uncertainty(variants)
+
+
+def _in_fair_shares(execution: Execution, variants: list[Variant]) -> Iterator[tuple[Variant, Execution]]:
+    """Each variant gets an equal part of the time that is left, so that a timeout starves none."""
+    deadline = execution.control.deadline
+    for done, (variant, share) in enumerate(execution.over(variants)):
+        if deadline is not None:
+            now = time.monotonic()
+            own = now + (deadline - now) / (len(variants) - done)
+            share = replace(share, control=replace(share.control, deadline=own))
+        yield variant, share
+
+
+def _sampled(
+    variant: Variant, names: Sequence[str], sampling: Sampling, execution: Execution, notes: list[str]
+) -> Iterator[Estimate]:
+    tallies, doubt = tally_system(variant.system, names, sampling, execution.backend, execution.control)
+    if doubt:
+        notes.append(
+            f"Some samples of {variant.name} have no verdict, and the intervals allow for either. "
+            f"In the first, {doubt.reason}. Replay:\n  {variant.command('simulate', doubt.point)}"
+        )
+    if unfinished := [tally for tally in tallies if not tally.finished]:
+        at_limit = unfinished[0].samples == sampling.limit
+        cause = "reached its limit; raise --samples" if at_limit else "ran out of time; raise --timeout"
+        notes.append(
+            f"Sampling of {variant.name} {cause}. The intervals hold for the samples that were taken."
+        )
+    for name, tally in zip(names, tallies, strict=True):
+        found = tally.conclude(sampling.confidence)
+        counts = tally.samples, tally.successes, tally.undecided
+        yield Estimate(
+            name, variant.name, found.probability, found.interval, *counts, tally.finished, found.decision
+        )
+
+
+def _bounded(
+    variant: Variant, names: Sequence[str], width: float | None, execution: Execution
+) -> Iterator[Estimate]:
+    from circuitlang._analysis.probability_bounds import bound_probabilities
+
+    bounds = bound_probabilities(variant.system, names, width, execution.backend, execution.control)
+    for name in names:
+        low, high = bounds[name].low, bounds[name].high
+        finished = width is None or high - low <= width
+        yield Estimate(
+            name, variant.name, (low + high) / 2, (low, high), finished=finished, cells=bounds[name].cells
+        )

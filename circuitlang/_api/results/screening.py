@@ -1,0 +1,219 @@
+"""The results of `screen`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from circuitlang._api.names import INTACT
+from circuitlang._api.results.base import UNKNOWN_STATUS
+from circuitlang._api.results.document import Block, Paragraph, Table
+from circuitlang._api.results.estimation import format_probability
+from circuitlang._api.results.tabular import TabularResult
+from circuitlang._errors import AnalysisError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CRITERIA = {
+    "change": "the largest change in a probability",
+    "outcome": "the mean of the probabilities",
+    "misfit": "the root mean square distance from the observed responses",
+}
+_MOST_BARS = 24
+
+
+@dataclass(frozen=True)
+class Response:
+    """The share of one group's samples on which a property holds. An undecided sample counts as half."""
+
+    property: str
+    ablation: str
+    probability: float
+    samples: int
+    successes: int
+    undecided: int
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Neurons to remove from each group, or a choice of polarities, and what came of it."""
+
+    ablated: tuple[str, ...] = ()
+    polarities: Mapping[str, str] = field(default_factory=dict)
+    rank: int = 0
+    score: float = math.nan
+    responses: tuple[Response, ...] = ()
+
+    def _label(self, group: str) -> str:
+        """As `--ablation GROUP --ablate A,B` would be called."""
+        return ",".join([group] * (group != INTACT or not self.ablated) + list(self.ablated))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Screening(TabularResult):
+    """Each `Candidate` of a screen over ablations or polarities, the best first."""
+
+    title: str
+    over: str
+    criterion: str
+    """What the scores are: `change`, `outcome` or `misfit`."""
+    candidates: tuple[Candidate, ...]
+    observed: Mapping[str, Mapping[str, float]] | None
+    finished: bool
+    seed: int
+    backend: str
+    notes: tuple[str, ...]
+
+    @property
+    def _responses(self) -> list[Response]:
+        return [row for candidate in self.candidates for row in candidate.responses]
+
+    @property
+    def exit_status(self) -> int:
+        return 0 if self.finished and not any(row.undecided for row in self._responses) else UNKNOWN_STATUS
+
+    def blocks(self) -> Iterator[Block]:
+        responses = self._responses
+        names = list(dict.fromkeys(row.property for row in responses))
+        groups = list(dict.fromkeys(row.ablation for row in responses))
+        first = self.candidates[0].polarities if self.candidates else {}
+        choices = [name.removesuffix(".polarity") for name in first] or ["removed"]
+        shown_group = ["group"] * (groups != [INTACT])
+
+        def lines(lead: list[str], shares: Mapping[tuple[str, str], float]) -> Iterator[list[str]]:
+            for group in groups:
+                cells = [format_probability(shares.get((group, name), math.nan)) for name in names]
+                yield [*lead, *[group] * len(shown_group), *cells]
+                lead = [""] * len(lead)
+
+        rows: list[list[str]] = []
+        if self.observed:
+            shares = {(group, name): p for group, row in self.observed.items() for name, p in row.items()}
+            rows += lines(["", "", "observed", *[""] * (len(choices) - 1)], shares)
+        for each in self.candidates:
+            chosen = list(each.polarities.values()) or [",".join(each.ablated) or "nothing"]
+            shares = {(row.ablation, row.property): row.probability for row in each.responses}
+            rows += lines([str(each.rank), f"{each.score:.3f}", *chosen], shares)
+        header = ["rank", self.criterion, *choices, *shown_group, *names]
+        yield Table(header, rows, numeric=(0, 1, *range(len(header) - len(names), len(header))))
+        samples = max((row.samples for row in responses), default=0)
+        basis = f" {samples:,} samples each, seed {self.seed}." if samples > 1 else ""
+        yield Paragraph(f"Ranked by {_CRITERIA[self.criterion]}.{basis}")
+        if undecided := sum(row.undecided for row in responses):
+            yield Paragraph(f"{undecided:,} verdicts are undecided and count as half; `estimate` says why.")
+        yield from map(Paragraph, self.notes)
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        for each in self.candidates:
+            for row in each.responses:
+                ranking = {"rank": each.rank, "score": each.score}
+                choice = {"ablated": each.ablated, "polarities": each.polarities}
+                seen = {"observed": self.observed[row.ablation][row.property]} if self.observed else {}
+                yield {**ranking, **vars(row), "ablation": each._label(row.ablation), **seen, **choice}
+
+    def _fields(self) -> Mapping[str, Any]:
+        keys = "over", "criterion", "finished", "seed", "backend", "notes"
+        return {"results": list(self._rows()), **{key: getattr(self, key) for key in keys}}
+
+    def _records(self) -> Iterator[Mapping[str, Any]]:
+        for row in self._rows():
+            del row["ablated"]
+            polarities = row.pop("polarities")
+            yield {**row, **polarities}
+
+    def _draw(self) -> Figure:
+        from circuitlang._plots.responses import plot_responses
+
+        if not self.candidates:
+            raise AnalysisError("there is nothing to draw, since no candidate was finished; raise --timeout")
+        groups = {row.ablation for row in self._responses}
+        shown = self.candidates[: max(1, _MOST_BARS // len(groups))]
+        shares = {}
+        for each in shown:
+            choice = [f"{name.removesuffix('.polarity')} {value}" for name, value in each.polarities.items()]
+            for row in each.responses:
+                group = [each._label(row.ablation)] * (len(groups) > 1 or not choice)
+                shares[f"{each.rank}. {', '.join(choice + group)}", row.property] = row.probability
+        part = f"first {len(shown)} " * (len(shown) < len(self.candidates))
+        return plot_responses(f"{self.title}: {part}{self.over} by {self.criterion}", shares)
+
+
+@dataclass(frozen=True)
+class Influence:
+    """How much one uncertain quantity matters to one property under one ablation."""
+
+    property: str
+    ablation: str
+    rank: int
+    parameter: str
+    effect: float
+    """Sobol's total effect: the share of the verdict's variance that is left when all else is known."""
+    flips: float
+    """The share of samples whose verdict changes when only this quantity is drawn again."""
+    direction: float
+    """From 1, if in each such change the larger value makes it hold, to -1, if the smaller does."""
+    samples: int
+    undecided: int
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ParameterRanking(TabularResult):
+    """An `Influence` for each uncertain quantity, property and ablation, the largest first."""
+
+    title: str
+    results: tuple[Influence, ...]
+    finished: bool
+    seed: int
+    backend: str
+    notes: tuple[str, ...]
+
+    @property
+    def exit_status(self) -> int:
+        return 0 if self.finished and not any(row.undecided for row in self.results) else UNKNOWN_STATUS
+
+    def blocks(self) -> Iterator[Block]:
+        changing = {(row.property, row.ablation) for row in self.results if row.flips}
+        rows = [
+            [row.property, row.ablation, row.parameter, *map(format_probability, (row.effect, row.flips)),
+             "-" if math.isnan(row.direction) else f"{row.direction:+.2f}"]
+            for row in self.results
+            if (row.property, row.ablation) in changing
+        ]  # fmt: skip
+        if rows:
+            header = "property", "ablation", "parameter", "effect", "flips", "direction"
+            yield Table(header, rows, numeric=(3, 4, 5))
+        samples = min(row.samples for row in self.results)
+        yield Paragraph(
+            f"Ranked by Sobol's total effect on the verdict. {samples:,} samples, seed {self.seed}."
+        )
+        pairs = dict.fromkeys((row.property, row.ablation) for row in self.results)
+        if steady := [f"{name} ({ablation})" for name, ablation in pairs if (name, ablation) not in changing]:
+            yield Paragraph(f"No sample changed its verdict on: {', '.join(steady)}.")
+        if undecided := max(row.undecided for row in self.results):
+            yield Paragraph(
+                f"Up to {undecided:,} samples in a row are undecided and not compared; `estimate` says why."
+            )
+        yield from map(Paragraph, self.notes)
+
+    def _fields(self) -> Mapping[str, Any]:
+        keys = "finished", "seed", "backend", "notes"
+        return {
+            "results": list(self._records()),
+            "over": "parameters",
+            **{key: getattr(self, key) for key in keys},
+        }
+
+    def _records(self) -> Iterator[Mapping[str, Any]]:
+        return map(vars, self.results)
+
+    def _draw(self) -> Figure:
+        from circuitlang._plots.responses import plot_shares
+
+        several = len({row.ablation for row in self.results}) > 1
+        effects = {
+            (row.parameter, row.property + f" ({row.ablation})" * several): row.effect for row in self.results
+        }
+        return plot_shares(self.title, "total effect on the verdict", effects)

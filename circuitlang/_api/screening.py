@@ -1,0 +1,259 @@
+"""`screen`."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from circuitlang._analysis.populations.estimators import FixedCount
+from circuitlang._analysis.populations.influence import measure_influences
+from circuitlang._analysis.populations.tallying import Sampling, Tally, tally_briefly
+from circuitlang._api.estimating import (
+    require_no_inputs,
+    require_one_case,
+    require_uncertainty,
+    seed_of,
+    tolerance_of,
+)
+from circuitlang._api.execution import Execution, Progress
+from circuitlang._api.methods import DEFAULT_CONFIDENCE, flag, require_count
+from circuitlang._api.model import ModelLike, as_model
+from circuitlang._api.names import Names, Settings, abridged, pick, remedy
+from circuitlang._api.observations import Observations, neurons_in, read_observations
+from circuitlang._api.results.screening import Candidate, Influence, ParameterRanking, Response, Screening
+from circuitlang._api.variants import Variant, select_properties, select_variants, title_of
+from circuitlang._errors import UsageError
+from circuitlang._files import PathLike
+from circuitlang._runtime.control import Control
+
+_SUBJECTS = ("ablations", "polarities", "parameters")
+_DEFAULT_SAMPLES = 2000
+_MOST_CANDIDATES = 100_000
+
+
+def screen(
+    model: ModelLike,
+    *,
+    property: Names = None,
+    over: str | None = None,
+    neurons: Names = None,
+    depth: int | None = None,
+    observed: PathLike | Observations | None = None,
+    samples: int | None = None,
+    top: int | None = None,
+    tolerance: float | None = None,
+    scenario: str | None = None,
+    ablation: Names = None,
+    ablate: Names = None,
+    set: Settings = None,
+    backend: str | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Screening | ParameterRanking:
+    """Ranks all single and double ablations, all choices of unknown polarities, or uncertain parameters.
+
+    Ablations rank by how much they change the properties, and polarities by how often those hold. With
+    `observed`, a CSV file or {group: {property: share}}, both rank by agreement with it. Nothing is proved.
+    """
+    for option, count in (("samples", samples), ("depth", depth), ("top", top)):
+        require_count(option, count)
+    model = as_model(model)
+    if observed is not None and ablation is not None:
+        raise UsageError("the observed table names the groups; leave out --ablation")
+    variants = select_variants(model, scenario, ablation, ablate, set)
+    if over is None:
+        over = "polarities" if any(len(variant.cases) > 1 for variant in variants) else "ablations"
+    _check_subject(over, {"neurons": neurons, "depth": depth, "observed": observed})
+    table = None if observed is None else read_observations(observed, model)
+    if table is not None:
+        variants, names = _observed_groups(variants[0], table, property)
+        notes: list[str] = []
+    else:
+        names, notes = select_properties(variants, property)
+    for variant in variants:
+        require_no_inputs(variant.system)
+        if over != "polarities":
+            require_one_case(variant)
+    if ranges := {q.name: None for v in variants for q in v.system.uncertain if q.distribution is None}:
+        notes.append(f"Sampled uniformly, for want of a distribution: {abridged(ranges)}.")
+
+    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    count = samples or _DEFAULT_SAMPLES
+    rule = FixedCount(count, DEFAULT_CONFIDENCE)
+    sampling = Sampling(
+        rule, DEFAULT_CONFIDENCE, count, seed_of(execution), tolerance=tolerance_of(tolerance)
+    )
+    if over == "parameters":
+        return _rank_parameters(variants, names, sampling, execution, top, notes)
+    changes = _polarities(variants) if over == "polarities" else _ablations(variants, neurons, depth or 2)
+    trials = _Trials(variants, names, sampling, execution)
+    candidates = trials.run(changes)
+    criterion = "misfit" if table else "outcome" if over == "polarities" else "change"
+    ranked = _ranked(candidates, criterion, table or {})
+    finished = len(candidates) == len(changes)
+    if len(ranked) < len(candidates):
+        notes.append(
+            f"Left out: {len(candidates) - len(ranked)} that remove a neuron which the properties need."
+        )
+    if not finished:
+        notes.append(
+            f"The time ran out after {len(candidates):,} of {len(changes):,} candidates; raise --timeout."
+        )
+    details = finished, sampling.seed, execution.backend, tuple(notes)
+    return Screening(title_of(variants), over, criterion, tuple(ranked[:top]), table, *details)
+
+
+def _check_subject(over: str, options: Mapping[str, object]) -> None:
+    if over not in _SUBJECTS:
+        raise UsageError(f"cannot screen over {over}; {remedy(over, _SUBJECTS)}")
+    allowed = {"ablations": options, "polarities": ["observed"], "parameters": []}[over]
+    for option, value in options.items():
+        if value is not None and option not in allowed:
+            raise UsageError(f"a screen over {over} has no use for {flag(option)}")
+
+
+def _observed_groups(
+    base: Variant, table: Observations, wanted: Names
+) -> tuple[list[Variant], dict[str, list[str]]]:
+    chosen = pick(
+        "property",
+        wanted,
+        [name for name in base.model.properties if any(name in row for row in table.values())],
+    )
+    names = {group: [name for name in row if not chosen or name in chosen] for group, row in table.items()}
+    variants = [
+        _without(replace(base, name=group), neurons_in(group, base.model)) for group in table if names[group]
+    ]
+    for variant in variants:
+        for name in names[variant.name]:
+            if name in variant.system.unavailable:
+                raise UsageError(f"in the observed group {variant.name}, {variant.system.unavailable[name]}")
+    return variants, names
+
+
+def _without(variant: Variant, neurons: Sequence[str]) -> Variant:
+    return replace(variant, ablated=tuple(dict.fromkeys([*variant.ablated, *neurons])))
+
+
+def _ablations(variants: list[Variant], neurons: Names, depth: int) -> list[Candidate]:
+    """The first removes nothing, and is what the others are compared with."""
+    model = variants[0].model
+    pool = pick("neuron", neurons, model.neurons) or model.neurons
+    pool = [neuron for neuron in pool if not all(neuron in variant.ablated for variant in variants)]
+    if not pool:
+        raise UsageError(f"{model.file} has no neuron to remove; try --over parameters")
+    sizes = range(min(depth, len(pool)) + 1)
+    if sum(math.comb(len(pool), size) for size in sizes) > _MOST_CANDIDATES:
+        raise UsageError(
+            f"that is more than {_MOST_CANDIDATES:,} ablations; lower --depth, or choose --neurons"
+        )
+    return [Candidate(ablated=chosen) for size in sizes for chosen in itertools.combinations(pool, size)]
+
+
+def _polarities(variants: list[Variant]) -> list[Candidate]:
+    """Of each polarity that matters in any of the groups."""
+    common = [neuron for neuron in variants[0].ablated if all(neuron in v.ablated for v in variants)]
+    names = {name for variant in variants for name in variant.cases[0]}
+    if not names:
+        raise UsageError('no polarity is unknown; declare one so, or use --set "NEURON.polarity=unknown"')
+    cases = replace(variants[0], ablated=tuple(common)).cases
+    distinct = dict.fromkeys(tuple(item for item in case.items() if item[0] in names) for case in cases)
+    return [Candidate(polarities=dict(case)) for case in distinct]
+
+
+@dataclass
+class _Trials:
+    """Runs candidates in each group. Those that come to the same system share one run."""
+
+    variants: list[Variant]
+    names: Mapping[str, list[str]]
+    sampling: Sampling
+    execution: Execution
+    _known: dict[object, dict[str, Tally]] = field(default_factory=dict)
+
+    def run(self, changes: list[Candidate]) -> list[Candidate]:
+        """The first ones, if time runs out."""
+        control, done = self.execution.control, list[Candidate]()
+        work = partial(
+            tally_briefly, self.sampling, self.execution.backend, Control(deadline=control.deadline)
+        )
+        for first in range(0, len(changes), 2 * control.jobs):
+            batch = changes[first : first + 2 * control.jobs]
+            jobs = {}
+            for change, group in itertools.product(batch, self.variants):
+                key, variant, case = self._changed(group, change)
+                if key not in self._known and key not in jobs:
+                    has_neurons = len(variant.ablated) < len(variant.model.neurons)
+                    jobs[key] = variant.system_with(case) if has_neurons else None, self.names[group.name]
+            self._known |= zip(jobs, control.map(work, list(jobs.values())), strict=True)
+            for change in batch:
+                found = [(group, self._known[self._changed(group, change)[0]]) for group in self.variants]
+                if not all(tally.finished for _, tallies in found for tally in tallies.values()):
+                    return done
+                done.append(replace(change, responses=tuple(_responses(found))))
+            control.report(len(done) / len(changes), 0)
+        return done
+
+    def _changed(self, group: Variant, change: Candidate) -> tuple[object, Variant, dict[str, str]]:
+        variant = _without(group, change.ablated)
+        case = {name: change.polarities[name] for name in group.cases[0]}
+        return (frozenset(variant.ablated), tuple(case.items()), tuple(self.names[group.name])), variant, case
+
+
+def _responses(found: Sequence[tuple[Variant, Mapping[str, Tally]]]) -> Iterator[Response]:
+    for group, tallies in found:
+        for name, tally in tallies.items():
+            probability = tally.conclude(DEFAULT_CONFIDENCE).probability
+            yield Response(name, group.name, probability, tally.samples, tally.successes, tally.undecided)
+
+
+def _ranked(candidates: list[Candidate], criterion: str, table: Observations) -> list[Candidate]:
+    """The best first. Equal scores share a rank, and keep the order in which they were tried."""
+    if not candidates:
+        return []
+    baseline = {(row.ablation, row.property): row.probability for row in candidates[0].responses}
+
+    def score(rows: Sequence[Response]) -> float:
+        if criterion == "misfit":
+            return math.sqrt(
+                math.fsum((r.probability - table[r.ablation][r.property]) ** 2 for r in rows) / len(rows)
+            )
+        if criterion == "change":
+            return max(abs(row.probability - baseline[row.ablation, row.property]) for row in rows)
+        return math.fsum(row.probability for row in rows) / len(rows)
+
+    needed = len(baseline) if criterion == "misfit" else 1
+    scored = [
+        replace(c, score=round(score(c.responses), 12)) for c in candidates if len(c.responses) >= needed
+    ]
+    scored.sort(key=lambda candidate: candidate.score, reverse=criterion != "misfit")
+    ranks: dict[float, int] = {}
+    return [replace(c, rank=ranks.setdefault(c.score, place)) for place, c in enumerate(scored, 1)]
+
+
+def _rank_parameters(
+    variants: list[Variant],
+    names: Mapping[str, list[str]],
+    sampling: Sampling,
+    execution: Execution,
+    top: int | None,
+    notes: list[str],
+) -> ParameterRanking:
+    require_uncertainty(variants)
+    rows: list[Influence] = []
+    for variant, share in execution.over(variants):
+        found = measure_influences(
+            variant.system, names[variant.name], sampling, share.backend, share.control
+        )
+        for name, effects in found.items():
+            best = sorted(effects, key=lambda each: -each.effect if each.flips else 0)[:top]
+            rows += [Influence(name, variant.name, rank, **vars(each)) for rank, each in enumerate(best, 1)]
+    finished = all(row.samples == sampling.limit for row in rows)
+    if not finished:
+        notes.append("The time ran out before all samples were taken; raise --timeout.")
+    return ParameterRanking(
+        title_of(variants), tuple(rows), finished, sampling.seed, execution.backend, tuple(notes)
+    )
