@@ -8,6 +8,7 @@ from circuitlang._api.model import ModelLike
 from circuitlang._api.names import Names, Settings, pick
 from circuitlang._api.results.equations import PARTS, Derivation, Equations
 from circuitlang._api.variants import Variant, select_variants, title_of
+from circuitlang._export.wiring import Wiring, circuit_wiring, state_wiring
 from circuitlang._ir.calculus import SparseMatrix, parameter_jacobian, state_jacobian
 from circuitlang._ir.functions import in_standard_functions
 from circuitlang._ir.system import System
@@ -29,12 +30,19 @@ def show(
 
     `part` limits what is printed to some of "ode", "jacobian", "parameters" and "equilibrium".
     `by` names the parameters to differentiate by: by default the uncertain ones, or else all in the ODE.
+    The result's `plot` draws the wiring diagram.
     """
     parts = tuple(pick("part", part, PARTS)) or PARTS
     variants = select_variants(model, scenario, ablation, ablate, set)
     known = dict.fromkeys(symbol.name for variant in variants for symbol in _parameters(variant.system))
     chosen = pick("parameter", by, known)
     return Equations(title_of(variants), {v.name: _derive(v, parts, chosen) for v in variants})
+
+
+def wiring_of(variant: Variant) -> Wiring:
+    if not variant.model.neurons:
+        return state_wiring(variant.system)
+    return circuit_wiring(variant.model._checked, variant.scenario, variant.ablated, variant.settings)
 
 
 def _derive(variant: Variant, parts: tuple[str, ...], chosen: Sequence[str]) -> Derivation:
@@ -54,6 +62,7 @@ def _derive(variant: Variant, parts: tuple[str, ...], chosen: Sequence[str]) -> 
         notes=variant.notes_on_first_case,
         _system=system,
         _parts=parts,
+        _wiring=wiring_of(variant),
     )
 
 

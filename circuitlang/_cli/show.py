@@ -1,5 +1,6 @@
 """`circuitlang show`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -21,6 +22,9 @@ By = Annotated[
     ),
 ]
 Latex = Annotated[bool, Option("--latex", help="Print LaTeX, for a document that uses amsmath.")]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Also draw the wiring, as a .png, .svg or .pdf.")
+]
 
 
 def show(
@@ -30,11 +34,14 @@ def show(
     by: By = None,
     latex: Latex = False,
     json: Json = False,
+    plot: Plot = None,
 ) -> None:
     """Print the ODE, Jacobians, parameters and equilibrium."""
     if latex and json:
         raise circuitlang.UsageError("choose one of --latex and --json")
     equations = circuitlang.show(file, part=part, by=by, **selection)
+    if plot:
+        equations.plot(plot)
     if latex:
         print_text(equations.to_latex())
     else:

@@ -1,16 +1,22 @@
 """The result of `show`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from circuitlang._api.results.base import Result, ResultByAblation
+from circuitlang._api.results.base import PlottableResult, Result, ResultByAblation
 from circuitlang._api.results.document import Block, Listing, Paragraph
 from circuitlang._api.results.numbers import format_number, format_quantity
 from circuitlang._api.results.printing import as_latex, as_notation, latex_name, latex_quantity
+from circuitlang._export.wiring import Wiring
 from circuitlang._ir.system import DisplayUnit, Gate, System, Uncertain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PARTS = ("ode", "jacobian", "parameters", "equilibrium")
 
@@ -43,6 +49,7 @@ class Derivation(Result):
     notes: tuple[str, ...]
     _system: System
     _parts: tuple[str, ...]
+    _wiring: Wiring
 
     def blocks(self) -> Iterator[Block]:
         formulas: list[sympy.Expr] = []
@@ -145,7 +152,7 @@ class Derivation(Result):
         return f"{gate.symbol} = 1 {', '.join(windows)}, and otherwise 0" if windows else f"{gate.symbol} = 0"
 
 
-class Equations(ResultByAblation[Derivation]):
+class Equations(ResultByAblation[Derivation], PlottableResult):
     """A `Derivation` for each of `.ablations`. With only one, its fields are available directly."""
 
     @property
@@ -177,6 +184,11 @@ class Equations(ResultByAblation[Derivation]):
         return "\n\n".join(
             f"% {self.title}: {name}\n{part.to_latex()}" for name, part in self.ablations.items()
         )
+
+    def _draw(self) -> Figure:
+        from circuitlang._plots.wiring import plot_wiring
+
+        return plot_wiring(self._caption, {name: part._wiring for name, part in self.ablations.items()})
 
 
 def _describe_range(quantity: Uncertain) -> str:

@@ -49,6 +49,7 @@ class Verification(PlottableResult):
     results: tuple[Outcome, ...]
     backend: str
     notes: tuple[str, ...]
+    solver: str = "builtin"
 
     @property
     def verdict(self) -> Verdict:
@@ -65,7 +66,10 @@ class Verification(PlottableResult):
 
     def blocks(self) -> Iterator[Block]:
         rows = [(row.property, row.ablation, row.verdict, f"{row.cells:,}") for row in self.results]
-        yield Table(("property", "ablation", "verdict", "cells"), rows, numeric=(3,))
+        if self.solver == "dreach":
+            yield Table(("property", "ablation", "verdict of dReach"), [row[:3] for row in rows])
+        else:
+            yield Table(("property", "ablation", "verdict", "cells"), rows, numeric=(3,))
         for row in self.results:
             if row.counterexample:
                 caption = f"Counterexample to {row.property} ({row.ablation}):"
@@ -80,7 +84,7 @@ class Verification(PlottableResult):
 
     def _fields(self) -> Mapping[str, Any]:
         rows = [{key: value for key, value in vars(row).items() if key != "_units"} for row in self.results]
-        return {"results": rows, "backend": self.backend, "notes": self.notes}
+        return {"results": rows, "backend": self.backend, "solver": self.solver, "notes": self.notes}
 
     def _draw(self) -> Figure:
         from circuitlang._plots.verdicts import plot_verdicts

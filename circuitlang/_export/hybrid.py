@@ -1,0 +1,118 @@
+"""Files for dReach, SReach and ProbReach."""
+
+import shlex
+from dataclasses import dataclass, replace
+
+from circuitlang._codegen.templates import render
+from circuitlang._export.automaton import Automaton, build_automaton, connected
+from circuitlang._export.declarations import Dialect
+from circuitlang._export.goals import Question, atoms_of
+from circuitlang._export.ranges import Ranges, find_ranges, without_tails
+from circuitlang._export.refusals import Concessions
+from circuitlang._export.text import comment, paragraph
+from circuitlang._export.uncertainty import TAIL_DEVIATIONS
+from circuitlang._runtime.control import Control
+
+PRECISION = "0.001"
+SREACH_TEST = "BEST 0.05 0.95 1 1"
+"""Bayesian estimation to within 0.05, with coverage 0.95 and a uniform prior, as in Islam et al. (2016)."""
+
+
+@dataclass(frozen=True)
+class HybridExport:
+    question: Question
+    automaton: Automaton
+    ranges: Ranges
+    notes: tuple[str, ...]
+    """What the user should know before trusting an answer."""
+
+    @property
+    def dialect(self) -> Dialect:
+        return self.automaton.declarations.dialect
+
+    def commands(self, file: str, test_file: str = "") -> list[list[str]]:
+        first, last = (str(self.automaton.depths[end]) for end in (0, -1))
+        if self.dialect == "drh":
+            return [["dReach", "-l", first, "-k", last, file, "--precision", PRECISION]]
+        if self.dialect == "sreach":
+            return [["sreach_sq", test_file, file, "dReach", last, PRECISION]]
+        # ProbReach's sampler knows only its built-in distributions.
+        has_density = any(line.startswith("dist_pdf") for line, _ in self.automaton.declarations.lines)
+        return [[tool, "-k", last, file] for tool in ("formal_verifier", "mc_verifier")[: 2 - has_density]]
+
+    def meaning(self) -> str:
+        name, system = self.question.name, self.question.system
+        if name is None:
+            return "There is no property, so the goal is the end of the run."
+        goal, other = ("violates", "satisfies") if self.question.is_violation else ("satisfies", "violates")
+        opening = f"The goal is {'the violation of ' * self.question.is_violation}the property {name}."
+        if self.dialect == "drh":
+            return (
+                f"{opening} unsat means that every run {other} it. delta-sat means that some run {goal} it, "
+                "or comes within the precision of doing so."
+            )
+        ranged = any(quantity.distribution is None for quantity in system.uncertain)
+        return (
+            f"{opening} The answer is the probability that a run {goal} it"
+            + (", where the quantities with a plain range may take any value" if ranged else "")
+            + (f"; that of {name} is 1 less the answer." if self.question.is_violation else ".")
+        )
+
+    def render(self, title: str, file: str, test_file: str = "") -> str:
+        declared, question = self.automaton.declarations, self.question
+        header = [*paragraph(f"{title}, exported by circuitlang."), ""]
+        if question.name:
+            header += paragraph(
+                f"property {question.name}: {question.system.properties[question.name].source}"
+            )
+        header += [*paragraph(self.meaning()), ""]
+        header += [f"    {comment(shlex.join(words))}" for words in self.commands(file, test_file)]
+        if self.dialect == "sreach":
+            header += ["", f"The test file holds the line `{SREACH_TEST}`."]
+        elif self.dialect == "drh":
+            header += [
+                "",
+                "Take the answer from the .output files: dReach's summary reports a crash as unsat.",
+            ]
+        header += paragraph(f"The ranges of the variables come from {self.ranges.basis}.")
+        header += [line for note in self.notes for line in paragraph(note)]
+        modes = [replace(mode, purpose=comment(mode.purpose)) for mode in self.automaton.modes]
+        return render(
+            "export/automaton.drh.j2",
+            header=header,
+            declarations=declared.lines,
+            variables=declared.variables,
+            initial=declared.initial,
+            modes=modes,
+            connected=connected,
+        )
+
+
+def export_hybrid(
+    question: Question, dialect: Dialect, approximate: bool, backend: str | None, control: Control
+) -> HybridExport:
+    concessions, system, notes = Concessions(approximate), question.system, []
+    closed = without_tails(system, TAIL_DEVIATIONS)
+    for quantity in system.uncertain:
+        if quantity.role == "input":
+            obstacle = f"the input {quantity.name} may vary in time, and the target's parameters cannot"
+            concessions.make(quantity.line, obstacle, "hold it at one value in its range")
+        if dialect == "drh" and (quantity.low.is_infinite or quantity.high.is_infinite):
+            obstacle = f"{quantity.name} has a distribution without limits, and dReach needs a finite range"
+            concessions.make(quantity.line, obstacle, f"cut it off at {TAIL_DEVIATIONS} deviations")
+    if dialect == "drh":
+        question = replace(question, system=closed)
+    elif not any(quantity.distribution for quantity in system.uncertain):
+        notes.append("Nothing has a distribution, so every sample is the same.")
+    terms = list(dict.fromkeys(atom.margin for goal in question.goals for atom in atoms_of(goal.condition)))
+    ranges = find_ranges(closed, terms, concessions, backend, control)
+    if closed != system and dialect != "drh":
+        notes.append(
+            f"The ranges cover samples up to {TAIL_DEVIATIONS} deviations out: all but 1e-15 of each law."
+        )
+    automaton = build_automaton(question, ranges, dialect, concessions)
+    if not ranges.is_defined and not concessions.made:
+        notes.append("The property may be undefined on some runs, which then do not reach the goal.")
+    if any("abs(" in flow for mode in automaton.modes for flow in mode.flows.values()):
+        notes.append("A flow has abs, min or max, written exactly with abs. dReal may fail at the kink.")
+    return HybridExport(question, automaton, ranges, (*concessions.made, *notes))

@@ -1,0 +1,70 @@
+"""A module that needs NumPy alone: the model, a small interface, and the engine of the NumPy back end."""
+
+import dataclasses
+import pprint
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+
+from circuitlang._codegen.planning import plan_system
+from circuitlang._codegen.python_printer import print_python
+from circuitlang._codegen.templates import render
+from circuitlang._export.bundling import bundle
+from circuitlang._export.text import one_line
+from circuitlang._ir.system import System
+
+_WIDTH = 110
+
+
+def render_module(title: str, system: System, properties: Sequence[str], equations: str) -> str:
+    """The user's text enters only as comments of one line each, and through `repr`."""
+    compiled = plan_system(system, properties, list(system.observables))
+    claims = [f"  {name}: {one_line(system.properties[name].source)}" for name in properties]
+    description = [
+        one_line(title),
+        "",
+        *equations.splitlines(),
+        *(["", "Properties", *claims] if claims else []),
+    ]
+    parts = bundle(
+        render(
+            "export/interface.py.j2",
+            description=[line for text in description for line in _commented(text)],
+            classes=sorted(set(_classes_in(compiled.plan))),
+            plan=compiled.plan,
+            plan_text=textwrap.indent(
+                pprint.pformat(compiled.plan, width=_WIDTH, compact=True), "    "
+            ).lstrip(),
+            programs=print_python(compiled.programs),
+            literal=lambda value: pprint.pformat(value, width=_WIDTH, compact=True, sort_dicts=False),
+            ranges={axis.name: axis.inner for axis in compiled.plan.axes},
+            nominal={axis.name: axis.nominal for axis in compiled.plan.axes},
+            properties=tuple(properties),
+        )
+    )
+    return render("export/module.py.j2", parts=parts)
+
+
+def _commented(text: str) -> list[str]:
+    indent = "# " + " " * (len(text) - len(text.lstrip(" ")))
+    lines = textwrap.wrap(
+        one_line(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=f"{indent}    ",
+        break_on_hyphens=False,
+    )
+    return lines or ["#"]
+
+
+def _classes_in(value: object) -> Iterator[tuple[str, str]]:
+    """The module and name of each class that the value's `repr` calls."""
+    children: Sequence[object] = ()
+    if dataclasses.is_dataclass(value):
+        yield type(value).__module__, type(value).__name__
+        children = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    elif isinstance(value, Mapping):
+        children = list(value.values())
+    elif isinstance(value, tuple | list):
+        children = value
+    for child in children:
+        yield from _classes_in(child)

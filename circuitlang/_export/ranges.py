@@ -1,0 +1,160 @@
+"""Ranges that no run leaves. dReach drops a run that leaves a declared range, and then says `unsat`."""
+
+import math
+from collections import ChainMap, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from circuitlang._analysis.reachability import reach_system
+from circuitlang._analysis.simulation import simulate_system
+from circuitlang._codegen.backends import choose_backend
+from circuitlang._export.refusals import Concessions
+from circuitlang._export.spans import ZERO, Span, span_of, surely_holds
+from circuitlang._ir.system import TIME, DisplayUnit, Integral, System, Term
+from circuitlang._ir.translation import rational
+from circuitlang._runtime.control import Control
+
+Spans = dict[sympy.Symbol, Span]
+
+_WIDENINGS = 8
+_ANY_WIDTH = 1000.0
+"""The tolerance of the tube. It need not be tight."""
+_GUESS = 100
+
+
+@dataclass(frozen=True)
+class Ranges:
+    spans: Spans
+    """Of every symbol, in SI units. A measure's holds its partial sums too."""
+    basis: str
+    is_defined: bool
+    """Whether the terms asked about are certain to be defined along every run."""
+
+
+def parameter_spans(system: System) -> Spans:
+    """Of everything but the states and the measures."""
+    spans = {q.symbol: Span(span_of(q.low, {}).low, span_of(q.high, {}).high) for q in system.uncertain}
+    spans |= {symbol: Span(*ends) for symbol, ends in system.enclosures.items()}
+    for symbol, term in system.definitions.items():
+        spans[symbol] = span_of(term.expression, spans)
+    spans |= {gate.symbol: Span(Fraction(0), Fraction(1)) for gate in system.gates}
+    return spans | {TIME: Span(Fraction(0), system.horizon)}
+
+
+def find_ranges(
+    system: System, terms: Sequence[Term], concessions: Concessions, backend: str | None, control: Control
+) -> Ranges:
+    """For a system whose horizon and measures are cut down to what the export needs."""
+    parameters = parameter_spans(system)
+    terms = [*terms, *(measure.term for measure in system.measures.values())]
+    guards = [guard for term in terms for guard in term.guards]
+    if box := _trapping_box(system, parameters):
+        spans = _with_measures(system, parameters | box, {})
+        if all(spans[symbol].is_finite for symbol in system.measures) and all(
+            surely_holds(guard, spans) for guard in (*system.guards, *guards)
+        ):
+            return Ranges(spans, "a box that the flow provably cannot leave", True)
+
+    watched = replace(system, observables={f"@{index}": term for index, term in enumerate(terms)})
+    backend = choose_backend(backend)
+    reason: str | None = "a distribution has no limits"
+    if all(parameters[quantity.symbol].is_finite for quantity in system.uncertain):
+        tube = reach_system(watched, _ANY_WIDTH, backend, control)
+        seen = {name: Span.between(*ends) for name, ends in tube.final.items()}
+        for name, lower in tube.lower.items():
+            seen[name] = seen[name].hull(Span.between(np.min(lower), np.max(tube.upper[name])))
+        spans = _spans_from(watched, parameters, seen)
+        if all(spans[s].is_finite for s in (*system.measures, *(state.symbol for state in system.states))):
+            return Ranges(spans, "a reachtube", all(span.is_finite for span in seen.values()))
+        reason = tube.reason
+    concessions.make(
+        system.states[0].line,
+        f"no range is known that holds every run, since {reason or 'the reachtube is incomplete'}",
+        f"widen the range of one simulation {_GUESS} times, which may cut off other runs",
+    )
+    trace = simulate_system(watched, None, backend, control)
+    sizes = {
+        name: float(np.max(np.abs(np.nan_to_num(v)))) for name, v in (trace.values | trace.measures).items()
+    }
+    seen = {name: Span.between(-_GUESS * size, _GUESS * size) for name, size in sizes.items()}
+    return Ranges(_spans_from(watched, parameters, seen), "a guess", False)
+
+
+def _spans_from(system: System, parameters: Spans, seen: Mapping[str, Span]) -> Spans:
+    states = {state.symbol: seen[state.symbol.name] for state in system.states}
+    return _with_measures(system, parameters | states, {t: seen[n] for n, t in system.observables.items()})
+
+
+def _with_measures(system: System, spans: Spans, seen: Mapping[Term, Span]) -> Spans:
+    for symbol, measure in system.measures.items():
+        span = seen.get(measure.term) or span_of(measure.term.expression, spans)
+        if isinstance(measure, Integral):
+            span = span.times(Span(Fraction(0), measure.stop - measure.start))
+        spans[symbol] = span
+    return spans
+
+
+def _trapping_box(system: System, parameters: Spans) -> Spans | None:
+    """A box that holds every run, or None.
+
+    A run that left the box would cross some face first. It cannot if the flow points strictly inward
+    all over that face, or if the face is too far to reach in the time. States in one unit share
+    their ends, which for potentials makes this the maximum principle: at the highest potential,
+    every gap junction and synapse draws current out, however strong it is.
+    """
+    starts = {state.symbol: span_of(state.initial, parameters) for state in system.states}
+    if not all(span.is_finite for span in starts.values()):
+        return None
+    groups: defaultdict[DisplayUnit, Span] = defaultdict(lambda: ZERO)
+    for state in system.states:
+        groups[state.unit] = groups[state.unit].hull(starts[state.symbol])
+    reach = {unit: [_round_up(span.size or unit.scale)] * 2 for unit, span in groups.items()}
+    duration = Span(Fraction(0), system.horizon)
+    for _ in range(_WIDENINGS):
+        box = {s.symbol: Span(-reach[s.unit][0], reach[s.unit][1]) for s in system.states}
+        known, leaks = parameters | box, set()
+        for state in system.states:
+            for side, end in enumerate(box[state.symbol]):
+                if (state.unit, side) in leaks:
+                    continue
+                on_face = span_of(state.rate, ChainMap({state.symbol: Span(end, end)}, known))
+                if on_face.high < 0 if side else on_face.low > 0:
+                    continue
+                farthest = starts[state.symbol].plus(span_of(state.rate, known).times(duration))
+                if not (farthest.high < end if side else farthest.low > end):
+                    leaks.add((state.unit, side))
+        if not leaks:
+            return box
+        for unit, side in leaks:
+            reach[unit][side] *= 3
+    return None
+
+
+def _round_up(size: Fraction) -> Fraction:
+    """A number of one digit that is strictly larger."""
+    power = Fraction(10) ** math.floor(math.log10(size))
+    return (size // power + 1) * power
+
+
+def without_tails(system: System, deviations: int) -> System:
+    """Each open end of a distribution closed, this many deviations past its centre or its other end."""
+    closed = []
+    for quantity in system.uncertain:
+        if quantity.distribution and quantity.distribution.kind.endswith("normal"):
+            centre, spread = quantity.distribution.arguments
+            is_log = quantity.distribution.kind == "lognormal"
+            low, high = (sympy.log(e) if is_log and e else e for e in (quantity.low, quantity.high))
+            low = -sympy.oo if is_log and not quantity.low else low
+            ends = sympy.Min(centre, high) - deviations * spread, sympy.Max(centre, low) + deviations * spread
+            outer = [rational(Fraction(repr(float(sympy.exp(e) if is_log else e)))) for e in ends]
+            quantity = replace(
+                quantity,
+                low=outer[0] if low.is_infinite else quantity.low,
+                high=outer[1] if high.is_infinite else quantity.high,
+            )
+        closed.append(quantity)
+    return replace(system, uncertain=tuple(closed))

@@ -1,0 +1,132 @@
+"""Interval arithmetic on SymPy expressions, with exact sums and products and with infinite ends.
+
+Exactness is the point: an unbounded conductance times a drive of at most 0 must come out as at most 0.
+"""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from circuitlang._ir.functions import in_standard_functions, stabilised
+from circuitlang._ir.system import Guard
+from circuitlang._runtime.intervals import Interval
+from circuitlang._runtime.rounding import float_above, float_below
+from circuitlang._runtime.series import range_of
+
+End = Fraction | float
+"""A float only if it is infinite."""
+
+_IMAGES: dict[str, tuple[End, End]] = {
+    **dict.fromkeys(("exp", "exprel", "absolute", "ramp"), (Fraction(0), math.inf)),
+    **dict.fromkeys(("sin", "cos"), (Fraction(-1), Fraction(1))),
+    "sigmoid": (Fraction(0), Fraction(1)),
+}
+_HUGE = 10**300
+
+
+class Span(NamedTuple):
+    low: End
+    high: End
+
+    @staticmethod
+    def between(low: float, high: float) -> "Span":
+        return Span(
+            Fraction(low) if math.isfinite(low) else -math.inf,
+            Fraction(high) if math.isfinite(high) else math.inf,
+        )
+
+    @property
+    def is_finite(self) -> bool:
+        return self.low > -_HUGE and self.high < _HUGE
+
+    @property
+    def size(self) -> Fraction:
+        """The largest magnitude of a finite end."""
+        return max((abs(end) for end in self if isinstance(end, Fraction)), default=Fraction(0))
+
+    def hull(self, other: "Span") -> "Span":
+        return Span(min(self.low, other.low), max(self.high, other.high))
+
+    def plus(self, other: "Span") -> "Span":
+        return _tamed(self.low + other.low, self.high + other.high)
+
+    def times(self, other: "Span") -> "Span":
+        products = [a * b if a and b else Fraction(0) for a in self for b in other]
+        return _tamed(min(products), max(products))
+
+
+EVERYTHING = Span(-math.inf, math.inf)
+ZERO = Span(Fraction(0), Fraction(0))
+
+
+def _tamed(low: End, high: End) -> Span:
+    """Ends within the range of floats, so that they can meet infinities."""
+    return Span(
+        -math.inf if low < -_HUGE else min(low, Fraction(_HUGE)),
+        math.inf if high > _HUGE else max(high, Fraction(-_HUGE)),
+    )
+
+
+def number_of(constant: sympy.Expr) -> Fraction:
+    """Exact if it is rational, and else to 30 digits."""
+    if constant.is_Rational:
+        return Fraction(constant.p, constant.q)
+    return Fraction(str(in_standard_functions(constant).evalf(30)))
+
+
+def span_of(expression: sympy.Expr, known: Mapping[sympy.Symbol, Span]) -> Span:
+    """Holds the expression wherever it is defined."""
+    if expression.is_Symbol:
+        return known[expression]
+    if expression.is_Rational:
+        return _tamed(number_of(expression), number_of(expression))
+    if expression.is_infinite and expression.is_Atom:
+        return EVERYTHING
+    if expression.is_NumberSymbol:
+        return Span.between(*(math.nextafter(float(expression), side) for side in (-math.inf, math.inf)))
+    expression = stabilised(expression)
+    parts = [span_of(argument, known) for argument in expression.args]
+    if expression.is_Add or expression.is_Mul:
+        return reduce(Span.plus if expression.is_Add else Span.times, parts)
+    if not expression.is_Pow:
+        return _applied(expression.func.__name__, parts[0]) if len(parts) == 1 else EVERYTHING
+    if expression.exp.is_Integer:
+        return _power(parts[0], int(expression.exp))
+    return _applied("exp", _applied("log", parts[0]).times(parts[1]))
+
+
+def surely_holds(guard: Guard, known: Mapping[sympy.Symbol, Span]) -> bool:
+    low, high = span_of(guard.argument, known)
+    return {"positive": low > 0, "nonnegative": low >= 0, "nonzero": low > 0 or high < 0}[guard.requirement]
+
+
+def _power(base: Span, exponent: int) -> Span:
+    if exponent < 0:
+        if base.low <= 0 <= base.high:
+            return EVERYTHING
+        inverse = _tamed(*(1 / end if isinstance(end, Fraction) else Fraction(0) for end in base[::-1]))
+        return _power(inverse, -exponent)
+    if exponent % 2 == 0:
+        base = Span(max(base.low, -base.high, Fraction(0)), max(-base.low, base.high))
+    return _tamed(base.low**exponent, base.high**exponent)
+
+
+def _applied(function: str, argument: Span) -> Span:
+    if function == "tan":
+        return _applied("sin", argument).times(_power(_applied("cos", argument), -1))
+    if function == "tanh":
+        low, high = _applied("sigmoid", argument.plus(argument))
+        return Span(2 * low - 1, 2 * high - 1)
+    if function not in (*_IMAGES, "log"):
+        return EVERYTHING
+    first = float_below(argument.low) if isinstance(argument.low, Fraction) else argument.low
+    last = float_above(argument.high) if isinstance(argument.high, Fraction) else argument.high
+    with np.errstate(all="ignore"):
+        bounds = range_of(function, Interval(np.array([first]), np.array([last])))
+    found, image = Span.between(bounds.low[0], bounds.high[0]), _IMAGES.get(function, EVERYTHING)
+    return _tamed(max(found.low, image[0]), min(found.high, image[1]))

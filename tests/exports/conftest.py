@@ -1,0 +1,3 @@
+from interface.conftest import cli
+
+__all__ = ["cli"]
