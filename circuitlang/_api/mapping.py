@@ -1,0 +1,146 @@
+"""`map`."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from circuitlang._analysis.mapping import INTERRUPTED, Regions, map_system
+from circuitlang._analysis.preparation import require_bounded
+from circuitlang._api.checkpoints import Checkpoint, Subject
+from circuitlang._api.execution import Execution, Progress
+from circuitlang._api.model import ModelLike
+from circuitlang._api.names import Names, Settings, abridged, split_names
+from circuitlang._api.results.boxes import derived_from
+from circuitlang._api.results.mapping import ParameterMap, PropertyMap
+from circuitlang._api.variants import Polarities, Variant, select_properties, select_variants, title_of
+from circuitlang._codegen.axes import axis_of
+from circuitlang._errors import UsageError
+from circuitlang._files import PathLike
+from circuitlang._ir.system import System, Uncertain
+from circuitlang._runtime.cells import Cells
+from circuitlang._runtime.control import Control
+from circuitlang._runtime.monitor import OPEN
+
+_OUT_OF_TIME = "the time ran out; allow more with --timeout"
+
+
+def map(
+    model: ModelLike,
+    *,
+    property: Names = None,
+    unknown: float | None = None,
+    checkpoint: PathLike | None = None,
+    scenario: str | None = None,
+    ablation: Names = None,
+    ablate: Names = None,
+    set: Settings = None,
+    backend: str | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> ParameterMap:
+    """Splits the ranges into boxes where each property (all by default) provably holds or fails.
+
+    It refines until at most the fraction `unknown` of the volume is undecided. At the timeout, or on
+    Ctrl-C, it returns what is proved so far. A `checkpoint` file keeps the work for a later call.
+    """
+    if unknown is not None and not 0 < unknown < 1:
+        raise UsageError(f"--unknown must be a fraction between 0 and 1, such as 0.01, not {unknown:g}")
+    variants = select_variants(model, scenario, ablation, ablate, set)
+    names, notes = select_properties(variants, property)
+    _require_ranges(variants)
+    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    tasks = [_Task(v, case, names[v.name]) for v in variants if names[v.name] for case in v.cases]
+    asked = split_names(property) or variants[0].model.properties
+    store = Checkpoint(checkpoint, variants[0], asked, [task.subject for task in tasks])
+    _work_through(tasks, unknown, store, execution)
+    rows = tuple(row for task in tasks for row in task.rows())
+    return ParameterMap(title_of(variants), rows, execution.backend, tuple(notes))
+
+
+def mapped_quantities(system: System) -> list[Uncertain]:
+    """A time-varying input has no one value, so each verdict covers all of its signals."""
+    return [quantity for quantity in system.uncertain if quantity.role != "input"]
+
+
+@dataclass(eq=False)
+class _Task:
+    """The map of one system, as far as it has got."""
+
+    variant: Variant
+    case: Polarities
+    names: Sequence[str]
+    regions: Mapping[str, Regions] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        axes = [axis_of(quantity) for quantity in self.variant.system.uncertain]
+        # Sorted, so that a checkpoint does not depend on the order of the options.
+        self.subject = Subject(self.variant.ablated, self.case, sorted(self.names), axes)
+
+    @property
+    def reason(self) -> str | None:
+        return self.regions[self.names[0]].reason
+
+    def advance(self, unknown: float | None, store: Checkpoint, backend: str, control: Control) -> None:
+        system, subject = self.variant.system_of(self.case), self.subject
+        resume, save = store.snapshot_of(subject), partial(store.save, subject)
+        self.regions = map_system(system, subject.properties, unknown, backend, control, resume, save)
+
+    def stop(self, reason: str, unknown: float | None, store: Checkpoint, backend: str) -> None:
+        """Settles for what is known, without computing another tube."""
+        if not self.regions and store.snapshot_of(self.subject):
+            self.advance(unknown, store, backend, Control(deadline=-np.inf))
+        if not self.regions:
+            axes = tuple(axis for axis in self.subject.axes if not axis.varies_in_time)
+            whole = Cells.whole(axes)
+            nothing = Regions(axes, whole.low, whole.high, np.array([OPEN]), 0, reason)
+            self.regions = dict.fromkeys(self.names, nothing)
+        if self.reason:
+            self.regions = {name: replace(own, reason=reason) for name, own in self.regions.items()}
+
+    def rows(self) -> Iterator[PropertyMap]:
+        system = self.variant.system
+        quantities = mapped_quantities(system)
+        units = [quantity.unit for quantity in quantities]
+        derived = derived_from(system, quantities[0]) if len(quantities) == 1 else ()
+        for name in self.names:
+            yield PropertyMap.of(name, self.variant.name, self.case, self.regions[name], units, derived)
+
+
+def _work_through(tasks: list[_Task], unknown: float | None, store: Checkpoint, execution: Execution) -> None:
+    """Each task gets an equal part of the time that is left, and another turn if others leave some over."""
+    deadline, unfinished, reason = execution.control.deadline, list(tasks), _OUT_OF_TIME
+    try:
+        while unfinished and not _has_passed(deadline):
+            turns = list(unfinished)
+            for done, (task, share) in enumerate(execution.over(turns)):
+                if _has_passed(deadline):
+                    break
+                now = time.monotonic()
+                own = None if deadline is None else now + (deadline - now) / (len(turns) - done)
+                task.advance(unknown, store, share.backend, replace(share.control, deadline=own))
+                if task.reason == INTERRUPTED:
+                    raise KeyboardInterrupt
+                if not (task.reason and _has_passed(own)):
+                    unfinished.remove(task)
+    except KeyboardInterrupt:
+        reason = INTERRUPTED
+    for task in unfinished:
+        task.stop(reason, unknown, store, execution.backend)
+
+
+def _has_passed(deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() > deadline
+
+
+def _require_ranges(variants: Sequence[Variant]) -> None:
+    for variant in variants:
+        require_bounded(variant.system)
+    if not any(mapped_quantities(variant.system) for variant in variants):
+        scenarios = variants[0].model.scenarios
+        choice = f"choose a --scenario ({abridged(scenarios)}), or " if scenarios else ""
+        raise UsageError(f'there is no range to map; {choice}give one, as in --set "NAME in [1, 2]"')

@@ -1,0 +1,40 @@
+"""`circuitlang map`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import circuitlang
+from circuitlang._cli.options import Execution, File, Output, Properties, Selection
+from circuitlang._cli.output import run_analysis
+
+Unknown = Annotated[
+    float | None,
+    Option(
+        "--unknown", metavar="FRACTION", help="Refine until at most this much of the volume is undecided."
+    ),
+]
+CheckpointFile = Annotated[
+    Path | None,
+    Option("--checkpoint", metavar="FILE", help="Keep the work in this file, and resume from it."),
+]
+
+
+def map(
+    file: File,
+    *,
+    property: Properties = None,
+    unknown: Unknown = None,
+    checkpoint: CheckpointFile = None,
+    selection: Selection,
+    output: Output,
+    execution: Execution,
+) -> None:
+    """Split the ranges by where properties hold.
+
+    At the timeout, or on Ctrl-C, it prints what is proved so far and exits with status 3.
+    """
+    analyse = partial(circuitlang.map, file, property=property, unknown=unknown, checkpoint=checkpoint)
+    run_analysis("mapping", output, partial(analyse, **selection, **execution))
