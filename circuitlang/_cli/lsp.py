@@ -13,7 +13,7 @@ def lsp(
         bool, typer.Option("--stdio", hidden=True, help="Some editors always pass this.")
     ] = True,
 ) -> None:
-    """Run the language server for an editor, on standard input and output."""
+    """Run the language server for an editor."""
     if find_spec("pygls") is None:
         raise circuitlang.UsageError("the language server needs pygls: pip install 'circuitlang[lsp]'")
     from circuitlang._editor.server import serve

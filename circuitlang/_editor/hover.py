@@ -79,7 +79,7 @@ def _describe_neuron(name: str, document: Document) -> str:
 @lru_cache(maxsize=2)
 def _lowered(model: CheckedModel) -> tuple[System, dict[sympy.Symbol, sympy.Expr], dict[str, str]]:
     unknown = open_polarities(surviving_network(model.structure, ()), model.declared.bindings)
-    case = dict.fromkeys(unknown, model.structure.polarities[0])
+    case = dict.fromkeys(unknown, model.structure.polarities[0]) if unknown else {}
     system = lower(model, settings=case)
     return system, _nominal_values(system), case
 

@@ -1,10 +1,10 @@
-"""Sums and products in SymPy's canonical form, for operands that are known not to combine.
+"""Expressions in SymPy's canonical form, where its own constructors cost too much.
 
-SymPy's own constructors search for terms to merge and ask each operand about its sign, which was
-most of the cost of lowering a large circuit.
+Those of sums and products search for terms to merge and ask each operand about its sign, which would be
+most of the work of lowering a large circuit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cmp_to_key
 
 import sympy
@@ -28,6 +28,26 @@ def distinct_product(*factors: sympy.Expr) -> sympy.Expr:
     numbers = [part for part in flat if part.is_Number]
     others = sorted((part for part in flat if not part.is_Number), key=_CANONICAL_ORDER)
     return _as_written(sympy.Mul, numbers + others)
+
+
+def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """SymPy would write 189^(p/q) as one root of 3^(3p) 7^p, worked out in full. Primes stay apart here."""
+    number, rest = base.as_coeff_Mul()
+    if not (exponent.is_Rational and exponent.q > 2 and number.is_Rational and number != 0):
+        return base**exponent
+    factors = sympy.factorrat(abs(number), limit=2**15)
+    roots = [sympy.Integer(factor) ** (count * exponent) for factor, count in factors.items()]
+    return sympy.Mul(*roots, (rest if number > 0 else -rest) ** exponent)
+
+
+def substituted(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """Like `xreplace`, but with `power`."""
+    if not expression.args:
+        return values.get(expression, expression)
+    operands = tuple(substituted(operand, values) for operand in expression.args)
+    if operands == expression.args:
+        return expression
+    return power(*operands) if expression.is_Pow else expression.func(*operands)
 
 
 def _as_written(operation: type[sympy.Expr], operands: Sequence[sympy.Expr]) -> sympy.Expr:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import sympy
 
+from circuitlang._ir.canonical import substituted
 from circuitlang._ir.system import TIME, DisplayUnit, Gate, Term, Uncertain
 from circuitlang._ir.translation import Translator, merged, rational
 from circuitlang._ir.uncertainty import lower_uncertain
@@ -60,7 +61,7 @@ class Symbols(OnDemand):
         symbol = sympy.Symbol(name)
         self.definitions[symbol] = term
         if all(used in self.values for used in term.expression.free_symbols):
-            self.values[symbol] = term.expression.xreplace(self.values)
+            self.values[symbol] = substituted(term.expression, self.values)
         return symbol
 
     def mark_equilibrium_known(self) -> None:

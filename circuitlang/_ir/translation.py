@@ -10,6 +10,7 @@ from typing import Literal
 import sympy
 
 from circuitlang._ir import functions
+from circuitlang._ir.canonical import power, substituted
 from circuitlang._ir.signs import possible_signs
 from circuitlang._ir.system import DisplayUnit, Guard, Integral, Sample, Term
 from circuitlang._semantics import constants, units
@@ -94,14 +95,14 @@ class Translator(ABC):
                 raise Fault(node.span, "limit", message, "write the value without `abs`, `min` or `max`")
             return call.args[0] * (1 if 1 in signs else -1 if isinstance(call, functions.absolute) else 0)
 
-        exact = self.term(node).expression.xreplace(self.values)
+        exact = substituted(self.term(node).expression, self.values)
         chosen = exact.replace(lambda part: isinstance(part, functions.absolute | functions.ramp), choose)
         return functions.in_standard_functions(chosen)
 
     def guard(self, requirement: Requirement, argument: sympy.Expr, span: Span) -> tuple[Guard, ...]:
         """The guard that an argument needs: none if it is a constant that is seen to pass."""
         if all(symbol in self.values for symbol in argument.free_symbols):
-            signs = possible_signs(argument.xreplace(self.values))
+            signs = possible_signs(substituted(argument, self.values))
             if signs <= _ALLOWED_SIGNS[requirement]:
                 return ()
             if not signs & _ALLOWED_SIGNS[requirement]:
@@ -159,7 +160,7 @@ def _build(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
             factors = zip(arguments, node.inverted, strict=True)
             return sympy.Mul(*(1 / factor if below else factor for factor, below in factors))
         case tree.Power():
-            return _without_foreign_functions(arguments[0] ** arguments[1])
+            return _without_foreign_functions(power(*arguments))
         case tree.Call(function=tree.Name(text="sqrt" | "tan" as function)):
             return _without_foreign_functions(_FUNCTIONS[function](arguments[0]))
         case tree.Call(function=tree.Name(text="min")):
@@ -182,7 +183,7 @@ def _without_foreign_functions(expression: sympy.Expr) -> sympy.Expr:
 def _hides_huge_power(exponent: sympy.Expr) -> bool:
     """SymPy rewrites exp(n log(2 x)) as 2^n x^n, and would work 2^n out in full."""
     return bool(exponent.has(sympy.log)) and any(
-        abs(number) > limits.EXPONENT for number in exponent.atoms(sympy.Rational)
+        max(abs(number), number.q) > limits.EXPONENT for number in exponent.atoms(sympy.Rational)
     )
 
 

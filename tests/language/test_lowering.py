@@ -97,6 +97,12 @@ def test_a_huge_power_is_not_worked_out():
     assert term("exp(1e200*log(2*x))").expression.func == sympy.exp
 
 
+@pytest.mark.parametrize("written", ["189^0.123456789", "a^0.123456789", "exp(0.123456789 * log(189))"])
+def test_a_root_of_high_order_is_not_worked_out(written):
+    text = f"model m; param a = 189; param b in [1, {written}]; state x = 1; x' = b; horizon 1"
+    assert float(lower(check(Source(text))).uncertain[0].high) == pytest.approx(189**0.123456789)
+
+
 def test_a_long_chain_of_parameters_is_defined_in_order():
     chain = "".join(f"param a{n} = a{n + 1} + 1\n" for n in range(1_500))
     system = system_with(f"{chain}param a1500 in [0, 1]\nlet result = a0")
