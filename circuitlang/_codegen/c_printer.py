@@ -2,33 +2,50 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from circuitlang._codegen.program import Arithmetic, Program, Statement
 from circuitlang._codegen.templates import render
 from circuitlang._runtime.problem import GROUPS
+from circuitlang._runtime.reals import REAL_FUNCTIONS
 
-_STATEMENTS_PER_PART = 250
-"""A compiler's time grows faster than the length of a function."""
+OPERATIONS = ("input", "constant", "sum", "product", "output", "derivative", *REAL_FUNCTIONS)
+_LONGEST_UNROLLED = 600
+"""A longer program becomes a table that the runtime follows: a compiler would take seconds over its code."""
+
+
+class _Instruction(NamedTuple):
+    operation: str
+    target: int
+    a: int
+    b: int
+    """With `a`: the operands; the group and the index; the count and the first place in the table of
+    operands; or the source and the index of an output.
+    """
+    first_number: int
 
 
 @dataclass(frozen=True)
 class _Function:
-    name: str
+    program: str
     arithmetic: Arithmetic
     slots: int
-    parts: list[list[str]]
+    lines: list[str] | None
 
 
 def print_c(programs: Mapping[str, Program]) -> tuple[str, list[float]]:
     """The source, and the table of numbers that each of its functions takes."""
-    printer = _Printer()
-    functions = []
+    printer, functions, tables = _Printer(), [], {}
     for name, program in programs.items():
+        code = list(map(printer.instruction, program.statements))
+        unrolled = len(code) <= _LONGEST_UNROLLED
+        if not unrolled:
+            tables[name] = [(OPERATIONS.index(operation), *fields) for operation, *fields in code]
         for arithmetic in program.arithmetics:
-            lines = [printer.line(statement, arithmetic) for statement in program.statements]
-            parts = [lines[k : k + _STATEMENTS_PER_PART] for k in range(0, len(lines), _STATEMENTS_PER_PART)]
-            functions.append(_Function(f"{name}_{arithmetic}", arithmetic, max(program.slots, 1), parts))
-    return render("native/programs.c.j2", functions=functions, operands=printer.operands), printer.numbers
+            lines = [printer.line(instruction, arithmetic) for instruction in code] if unrolled else None
+            functions.append(_Function(name, arithmetic, max(program.slots, 1), lines))
+    source = render("native/programs.c.j2", functions=functions, tables=tables, operands=printer.operands)
+    return source, printer.numbers
 
 
 class _Printer:
@@ -36,44 +53,39 @@ class _Printer:
         self.numbers: list[float] = []
         self.operands: list[int] = []
 
-    def line(self, statement: Statement, arithmetic: Arithmetic) -> str:
+    def instruction(self, statement: Statement) -> _Instruction:
         kind, target, slots, detail = statement
-        first = len(self.numbers)
-        if kind == "constant":
+        first, (a, b, *_) = len(self.numbers), (*slots, 0, 0)
+        if kind == "input":
+            a, b = GROUPS.index(detail[0]), detail[1]
+        elif kind == "output":
+            b = detail
+        elif kind == "constant":
             self.numbers += detail
         elif kind == "sum":
-            self.numbers += [detail[0], *detail[1]]
-        if arithmetic == "values":
-            return self._on_values(statement, first)
-        # The other arithmetics are calls into the runtime, which act on slots.
-        prefix = f"{arithmetic}_{kind}(r, {target}"
-        if kind == "sum":
+            a, b = len(slots), len(self.operands)
             self.operands += slots
-            return f"{prefix}, {len(slots)}, operands + {len(self.operands) - len(slots)}, k + {first});"
-        if kind == "constant":
-            return f"{prefix}, k + {first});"
-        if kind == "product":
-            return f"{prefix}, {slots[0]}, {slots[1]});"
-        if kind == "input":
-            return f"{prefix}, in, {GROUPS.index(detail[0])}, {detail[1]});"
-        if kind == "output":
-            return f"{arithmetic}_output(r, {slots[0]}, out, {detail});"
-        return f"{arithmetic}_{detail}(r, {target}, {slots[0]});"
+            self.numbers += [detail[0], *detail[1]]
+        return _Instruction(detail if kind == "apply" else kind, target, a, b, first)
 
-    def _on_values(self, statement: Statement, first: int) -> str:
-        kind, target, slots, detail = statement
-        if kind == "output":
-            return f"out[{detail}] = r[{slots[0]}];"
-        if kind == "input":
-            value = f"in[{GROUPS.index(detail[0])}][{detail[1]}]"
-        elif kind == "constant":
-            value = f"splat(k[{first}] / 2 + k[{first + 1}] / 2)"
-        elif kind == "product":
-            value = f"r[{slots[0]}] * r[{slots[1]}]"
-        elif kind == "apply":
-            value = f"values_{detail}(r[{slots[0]}])"
-        else:
-            value = " + ".join(
-                [f"k[{first}]", *(f"k[{first + n}] * r[{slot}]" for n, slot in enumerate(slots, 1))]
-            )
-        return f"r[{target}] = {value};"
+    def line(self, instruction: _Instruction, arithmetic: Arithmetic) -> str:
+        operation, target, a, b, first = instruction
+        if arithmetic == "values" and operation == "sum":
+            terms = (f"k[{first + n}] * r[{slot}]" for n, slot in enumerate(self.operands[b : b + a], 1))
+            return f"r[{target}] = k[{first}] + {' + '.join(terms)};"
+        return call(arithmetic, operation, target, a, b, first)
+
+
+def call(arithmetic: str, operation: str, *fields: int | str) -> str:
+    """The runtime's function for an instruction with these fields."""
+    target, a, b, first = fields
+    arguments = {
+        "input": f"{target}, in, {a}, {b}",
+        "constant": f"{target}, k + {first}",
+        "sum": f"{target}, {a}, operands + {b}, k + {first}",
+        "product": f"{target}, {a}, {b}",
+        "output": f"{a}, out, {b}",
+    }
+    if arithmetic == "values" and operation not in arguments:
+        return f"r[{target}] = values_{operation}(r[{a}]);"
+    return f"{arithmetic}_{operation}(r, {arguments.get(operation, f'{target}, {a}')});"

@@ -50,6 +50,10 @@ class NativeKernels:
         row_starts = np.searchsorted(rows, np.arange(count + 1)).astype(np.int32)
         self._couplings = [row_starts, np.ascontiguousarray(columns), shared]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process builds the library anew, for its own processor."""
+        return NativeKernels, (self._plan, self._programs)
+
     def _function(self, name: str) -> Any:
         return getattr(self._library, name)
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 
+from circuitlang._codegen.c_printer import OPERATIONS, call
 from circuitlang._codegen.templates import render
 from circuitlang._codegen.tracing import Traced, spelled
 from circuitlang._runtime import comparison
@@ -40,6 +41,8 @@ def runtime_source() -> str:
         series={name: _series_function(name) for name in SERIES},
         slopes=SLOPES,
         max_order=MAX_ORDER,
+        instructions=OPERATIONS,
+        call=call,
         radau=RADAU,
         comparison=comparison,
     )

@@ -1,10 +1,12 @@
 """Sparse derivatives of a system's rates."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
 import sympy
 
+from circuitlang._ir.canonical import distinct_product
 from circuitlang._ir.functions import stabilised
 from circuitlang._ir.system import System
 
@@ -35,7 +37,7 @@ def _jacobian(system: System, variables: Sequence[sympy.Symbol], through_definit
                 if inner := gradient(argument):
                     outer = _partial(expression, position)
                     for column, parts in inner.items():
-                        terms[column] += parts if outer == 1 else [outer * part for part in parts]
+                        terms[column] += parts if outer == 1 else [_product(outer, part) for part in parts]
             known[expression] = terms
         return known[expression]
 
@@ -51,13 +53,24 @@ def _jacobian(system: System, variables: Sequence[sympy.Symbol], through_definit
     return {place: entry for place, entry in entries.items() if entry != 0}
 
 
+def _product(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+    """a * b, without SymPy's slow search for factors to merge where there are plainly none."""
+    factors = [*sympy.Mul.make_args(a), *sympy.Mul.make_args(b)]
+    number = sympy.Rational(math.prod(factor for factor in factors if factor.is_Rational))
+    others = [factor for factor in factors if not factor.is_Rational]
+    bases = {factor.as_base_exp()[0] for factor in others}
+    if number == 0 or len(others) < 2 or len(bases) < len(others) or any(base.is_Number for base in bases):
+        return a * b
+    return distinct_product(*others) if number == 1 else distinct_product(number, *others)
+
+
 def _partial(expression: sympy.Expr, position: int) -> sympy.Expr:
     """The derivative of the outermost operation by one of its arguments."""
     arguments = expression.args
     if expression.is_Add:
         return sympy.S.One
     if expression.is_Mul:
-        return sympy.Mul(*arguments[:position], *arguments[position + 1 :])
+        return distinct_product(*arguments[:position], *arguments[position + 1 :])
     if expression.is_Pow:
         base, exponent = arguments
         return expression * sympy.log(base) if position else exponent * base ** (exponent - 1)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -21,6 +21,12 @@ class Control:
     """On the clock of `time.monotonic`."""
     progress: Callable[[float, int], None] | None = None
     """Told the fraction done and the number of cells so far."""
+    cluster: Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]] | None = None
+    """Does what `map` does on other machines, in place of the threads."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine has a clock of its own, and runs its job alone."""
+        return _with_time_left, (None if self.deadline is None else self.deadline - time.monotonic(),)
 
     def check_deadline(self) -> None:
         if self.deadline is not None and time.monotonic() > self.deadline:
@@ -32,6 +38,8 @@ class Control:
 
     def map(self, work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
         """Results in the order of the jobs, so that they do not depend on the number of threads."""
+        if self.cluster and len(jobs) > 1:
+            return self.cluster(work, jobs)
         if self.jobs == 1 or len(jobs) <= 1:
             return [work(job) for job in jobs]
         pool = ThreadPoolExecutor(self.jobs)
@@ -39,3 +47,7 @@ class Control:
             return list(pool.map(work, jobs))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _with_time_left(seconds: float | None) -> Control:
+    return Control(deadline=None if seconds is None else time.monotonic() + seconds)

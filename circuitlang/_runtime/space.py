@@ -37,6 +37,9 @@ class Space:
         self.order = max(TIME_DEGREE, degree)
         """Of the Taylor polynomials of functions."""
 
+    def __reduce__(self) -> tuple[object, tuple[int, int]]:
+        return space_of, (self.variables, self.degree)
+
     @cached_property
     def products(self) -> list[Array]:
         """`products[a][b]` is monomial a times monomial b, for each b that keeps it within the degree."""

@@ -104,9 +104,13 @@ class Survey:
         centre = Cells.at(Cells.whole(axes).points(axes), level=1)
         with np.errstate(all="ignore"):
             trace = self._trace(centre, POINTS)
-            plain, framed = (
-                (prove_tube(trace, frame).states.rest / trace.approximation.scales).max()
-                for frame in (False, True)
-            )
-        self._steps = len(trace.grid) / 10 ** (1 / TIME_TERMS)
-        return not plain < 10 * framed
+            self._steps = len(trace.grid) / 10 ** (1 / TIME_TERMS)
+
+            def error(use_frame: bool) -> float:
+                return float((prove_tube(trace, use_frame).states.rest / trace.approximation.scales).max())
+
+            plain = error(False)
+            # On a large system even a trial of the frame is dear.
+            if len(self.problem.plan.states) > 20 and plain < 1e-2:
+                return False
+            return not plain < 10 * error(True)
