@@ -1,0 +1,137 @@
+"""`import`."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal
+
+from circuitlang._api.model import loads
+from circuitlang._api.names import Names, split_names
+from circuitlang._api.results.importing import Import
+from circuitlang._authoring.files import read_content
+from circuitlang._authoring.text import Namer, one_line
+from circuitlang._connectomes.attributes import Attributes, read_attributes
+from circuitlang._connectomes.circuit import circuit_text
+from circuitlang._connectomes.tables import read_tables
+from circuitlang._connectomes.wiring import wire
+from circuitlang._errors import UsageError
+from circuitlang._files import PathLike, require_writable, write_whole
+from circuitlang._syntax.source import _decode
+
+_POLARITIES = ("excitatory", "inhibitory", "unknown")
+_KINDS: dict[str | None, Literal["chemical", "gap"] | None] = {
+    None: None,
+    "chemical": "chemical",
+    "gap": "gap",
+    "electrical": "gap",
+}
+_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?sbml)")
+_Draft = tuple[str, Mapping[str, float], Sequence[str]]
+"""The text, the counts and the notes."""
+
+
+def import_(
+    source: PathLike | Iterable[PathLike],
+    output: PathLike | None = None,
+    *,
+    neurons: Names = None,
+    merge_sides: bool = False,
+    attributes: PathLike | None = None,
+    polarity: str | None = None,
+    sheet: str | Iterable[str] | None = None,
+    kind: str | None = None,
+    transpose: bool = False,
+    horizon: float | str | None = None,
+) -> Import:
+    """Turns connectome tables, or an SBML file, into a model, and writes its text to `output` if given.
+
+    Several tables add up to one circuit. All options but `horizon` are for tables.
+    """
+    files = [os.fspath(path) for path in ([source] if isinstance(source, str | os.PathLike) else source)]
+    if not files:
+        raise UsageError("name a connectome table or an SBML file to import")
+    contents = {file: read_content(file) for file in files}
+    if output is not None:
+        _require_destination(output, [*files, *([attributes] if attributes else [])])
+    if any(_XML.match(_decode(content[:400])) for content in contents.values()):
+        if len(files) > 1 or any((neurons, merge_sides, attributes, polarity, sheet, kind, transpose)):
+            raise UsageError("an SBML file is imported on its own, and takes no option but --horizon")
+        from circuitlang._sbml.reading import read_sbml  # It brings SymPy, which tables do without.
+
+        text, counts, notes = read_sbml(contents[files[0]], files[0], horizon)
+    else:
+        text, counts, notes = _from_tables(
+            contents, neurons, merge_sides, attributes, polarity, sheet, kind, transpose, horizon
+        )
+    destination = None if output is None else os.fspath(output)
+    model = loads(text, f"<imported from {files[0]}>")
+    if destination is not None:
+        write_whole(destination, text)
+    return Import(model, counts, tuple(notes), destination)
+
+
+def _require_destination(output: PathLike, sources: Iterable[PathLike]) -> None:
+    require_writable(output)
+    if os.path.realpath(output) in map(os.path.realpath, sources):
+        raise UsageError(f"{output} is being imported; write the result to another file")
+
+
+def _from_tables(
+    contents: Mapping[str, bytes],
+    neurons: Names,
+    merge_sides: bool,
+    attributes: PathLike | None,
+    polarity: str | None,
+    sheet: str | Iterable[str] | None,
+    kind: str | None,
+    transpose: bool,
+    horizon: float | str | None,
+) -> _Draft:
+    if polarity not in (None, *_POLARITIES):
+        raise UsageError(f"no polarity {polarity}; choose from {', '.join(_POLARITIES)}")
+    if kind not in _KINDS:
+        raise UsageError(f"no kind of connection {kind}; choose chemical or gap")
+    wanted = split_names(neurons)
+    if neurons is not None and not wanted:
+        raise UsageError("no neuron name was given; leave out --neurons to import them all")
+    sheets = [sheet] if isinstance(sheet, str) else list(sheet or ())
+    wiring = wire(
+        read_tables(contents, sheets, _KINDS[kind], transpose=transpose), wanted, merge_sides=merge_sides
+    )
+    given = (
+        read_attributes(read_content(attributes), os.fspath(attributes), wiring)
+        if attributes
+        else Attributes({})
+    )
+
+    notes = [*wiring.notes, *given.notes]
+    paths = [Path(file) for file in contents]
+    origin = f"Imported from {' and '.join(path.name for path in paths)}"
+    origin += ", with left and right summed." if merge_sides else "."
+    name = Namer().fresh(paths[0].name.partition(".")[0])
+    text = circuit_text(
+        name, [origin, *notes], wiring, given.values, polarity or _POLARITIES[0], _time(horizon)
+    )
+    counts = {
+        "neurons": len(wiring.neurons),
+        "gap_junctions": len(wiring.gaps),
+        "gap_contacts": _total(wiring.gaps.values()),
+        "synapses": len(wiring.synapses),
+        "synapse_contacts": _total(wiring.synapses.values()),
+    }
+    return text, counts, notes
+
+
+def _time(horizon: float | str | None) -> str | None:
+    """A bare number is in seconds, as in every other option."""
+    if horizon is None:
+        return None
+    text = one_line(str(horizon))
+    return text if text[-1:].isalpha() else f"{text} s"
+
+
+def _total(counts: Iterable[Fraction]) -> float:
+    total = sum(counts, Fraction(0))
+    return int(total) if total.denominator == 1 else float(total)

@@ -1,0 +1,1 @@
+"""Writing `.circ` text for models that come from elsewhere."""

@@ -1,0 +1,1 @@
+"""Published connectome tables as circuits: file, grid of cells, connections, wiring, text."""

@@ -1,0 +1,1 @@
+"""SBML import and export, through python-libsbml."""
