@@ -1,5 +1,6 @@
 """Measures of how far the truth gets outside a bound. Each returns the worst ratio of error to bound."""
 
+import sys
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -164,3 +165,14 @@ def _worst_ratio(tube, monomials, solution):
         error = abs(solution(times[step + 1]) - tube.nodes.terms[step + 1, 0, :, 0] @ monomials)
         worst = max(worst, (error / (tube.nodes.rest[step + 1, 0] + slack)).max())
     return worst
+
+
+if __name__ == "__main__":
+    worst = 0.0
+    for seed in range(int(sys.argv[1])):
+        ratio = max(tube_ratios(seed, "numpy" if seed % 5 == 4 else "native"))
+        worst = max(worst, ratio)
+        print(
+            f"model {seed}: the error is {ratio:.4f} of its bound; the most so far is {worst:.4f}", flush=True
+        )
+    sys.exit(int(not worst <= 1))
