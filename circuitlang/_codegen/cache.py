@@ -34,7 +34,7 @@ def package_digest() -> str:
 
 
 def cached_file(key: str, suffix: str, build: Callable[[Path], None], use_shared: bool = True) -> Path:
-    """The entry for `key`, which `build` writes if there is none. A cache that cannot be used is passed over."""
+    """The entry for `key`, which `build` writes if there is none. An unusable cache is passed over."""
     folder = _private_folder() if use_shared else None
     if folder is not None:
         try:

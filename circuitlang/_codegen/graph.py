@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -207,7 +207,7 @@ class Graph:
 
 
 # SymPy rewrites some expressions into functions that the language does not have.
-_COMPOSED = {
+_COMPOSED: dict[str, Callable[..., sympy.Expr]] = {
     "tan": lambda x: sympy.sin(x) * sympy.Pow(sympy.cos(x), -1),
     "cot": lambda x: sympy.cos(x) * sympy.Pow(sympy.sin(x), -1),
     "tanh": lambda x: 2 * sigmoid(2 * x) - 1,

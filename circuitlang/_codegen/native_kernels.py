@@ -89,12 +89,12 @@ class NativeKernels:
 
     def bounds(self, program: str, groups: Sequence[Interval | None]) -> Interval:
         low, high = np.empty((2, *self._shape(program, [g and g.low for g in groups])))
-        self._run("bounds", program, [g and (g.low, g.high) for g in groups], low, high)
+        self._run("bounds", program, [(g.low, g.high) if g else None for g in groups], low, high)
         return Interval(low, high)
 
     def _run_models(self, program: str, space: Space, groups: Sequence[Models | None], *results: Any) -> None:
         details = _space_record(space).table, self._programs[program].slots, powers_of(groups)
-        self._run("models", program, [g and (g.rest, g.terms) for g in groups], *details, *results)
+        self._run("models", program, [(g.rest, g.terms) if g else None for g in groups], *details, *results)
 
     def models(self, program: str, space: Space, groups: Sequence[Models | None]) -> Models:
         shape = self._shape(program, [g and g.rest for g in groups])
@@ -143,7 +143,7 @@ class _Record:
 
 def _as_word(argument: Any) -> Any:
     """An array's address; anything else as it is."""
-    if type(argument) is not np.ndarray:
+    if not hasattr(argument, "ctypes"):
         return argument
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(argument))  # Several times faster than `.ctypes`.

@@ -47,9 +47,10 @@ class _Planner:
         for symbol, term in system.definitions.items():
             graph.bind(symbol, graph.convert(term.expression))
         graph.bind(TIME, graph.input("time", 0))
-        for group, members in (("states", system.states), ("gates", system.gates)):
-            for index, member in enumerate(members):
-                graph.bind(member.symbol, graph.input(group, index))
+        for index, state in enumerate(system.states):
+            graph.bind(state.symbol, graph.input("states", index))
+        for index, gate in enumerate(system.gates):
+            graph.bind(gate.symbol, graph.input("gates", index))
         self.moving = {TIME, *(s.symbol for s in system.states), *(g.symbol for g in system.gates)}
         self.moving |= {quantity.symbol for quantity in system.uncertain if quantity.role == "input"}
 

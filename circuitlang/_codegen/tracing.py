@@ -5,6 +5,7 @@ elementary functions are written once for both back ends.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ _FLAGS = {
     "bitwise_and": "{} & {}",
     "bitwise_or": "{} | {}",
 }
-_COMPOSED = {
+_COMPOSED: dict[str, Callable[..., Any]] = {
     "exp": lambda x: np.where(x > 709.8, math.inf, near_exp(x)),
     "log": near_log,
     "sin": near_sin,

@@ -27,7 +27,7 @@ def measure_times(plan: Plan, reading: Reading) -> set[Fraction]:
 
 
 def claim_times(plan: Plan, claim: Claim) -> set[Fraction]:
-    """The last is how far a tube must reach to prove the claim. It is past 0, so that the start is checked."""
+    """The last is how far a tube must reach. It is past 0, so that the start is checked."""
     windows = _window_ends(claim.formula, Fraction(0), Fraction(0), plan.horizon)
     times = windows | measure_times(plan, claim.margins)
     return times if max(times) else {plan.horizon / 2**20}

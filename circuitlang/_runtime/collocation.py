@@ -1,4 +1,4 @@
-"""One step of Radau IIA collocation, which is stable however stiff the system is. Nothing here is rigorous."""
+"""One step of Radau IIA collocation, which is stable on any stiff system. Nothing here is rigorous."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

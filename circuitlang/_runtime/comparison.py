@@ -93,7 +93,7 @@ class _PoissonSeries:
         self.total_largest = self.total_largest + self.weight * self.largest
         self.weights += self.weight
         if self.count > self.mean and self.weight < 10 * TAIL_SHARE * self.weights:
-            # No later iterate grows by a larger factor than this one did, so the tail is below a geometric one.
+            # No later iterate grows by a larger factor than this one, so a geometric series bounds the tail.
             factor = np.maximum((following / previous).max(axis=-1, keepdims=True), 1.0)
             ratio = inflate(factor * (self.mean / (self.count + 1)), 4)
             self.tail = np.where(ratio < 0.95, self.weight * ratio / (1 - ratio), np.nan)

@@ -1,4 +1,4 @@
-"""What `reach` reports, as one flat array of entries: each signal on each interval, then all outputs at the end."""
+"""What `reach` reports, as a flat array: each signal on each interval, then all outputs at the end."""
 
 from dataclasses import dataclass
 
@@ -88,7 +88,7 @@ class Entries:
         )
 
     def _pieces(self, grid: Grid, bounds: Interval) -> tuple[Interval, Array]:
-        """Envelopes of the overlaps of intervals and steps, in order, and where each interval's first one is."""
+        """Envelopes of the overlaps of intervals and steps, and where each interval's first one is."""
         times, slack = self.float_times, self.float_times * (8 * EPSILON)
         first = np.searchsorted(grid.times, times - slack, "right") - 1
         past = np.searchsorted(grid.times, times + slack, "left")

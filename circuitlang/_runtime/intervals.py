@@ -35,7 +35,7 @@ class Interval:
         return Interval(down(self.low + other.low), up(self.high + other.high))
 
     def __sub__(self, other: Interval | Array) -> Interval:
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Array) -> Interval:
         return -self + other

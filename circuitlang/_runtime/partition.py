@@ -151,7 +151,7 @@ class _Examiner:
         weights, pending = np.zeros((count, len(self.claims), 3)), np.zeros((count, len(self.claims)), bool)
         blurred, sizes = np.zeros(count), np.zeros((count, tube.space.size))
         boxes, owners = [], []
-        for index in np.flatnonzero(self.wanted):
+        for index in np.flatnonzero(self.wanted).tolist():
             margins = Margins.on(reader, self.claims[index])
             verdicts = margins.verdicts()
             cells, own = tube.cells, np.flatnonzero(verdicts != OPEN)

@@ -12,7 +12,7 @@ from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.space import Space
 
 GROUPS = ("states", "time", "coefficients", "gates", "extras")
-"""A program's inputs. `extras` are the coordinates for `setup`, 2 / step for `residual`, and else measures."""
+"""A program's inputs. `extras` are coordinates for `setup`, 2 / step for `residual`, and else measures."""
 
 
 @dataclass(frozen=True)

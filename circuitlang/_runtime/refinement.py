@@ -1,4 +1,4 @@
-"""What to do with a cell whose tube is too wide: shorten its time steps, or split it, and along which axis."""
+"""The remedy for a tube that is too wide: shorter time steps, or a split, and along which axis."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -59,8 +59,9 @@ class Samples:
     def _examine(self, trace: Tube) -> Findings:
         values = self.entries.samples(Outputs.of(trace))
         failure = np.full(len(values.low), None, object)
-        for point in np.flatnonzero(np.isnan(values.low[:, self.entries.first_final]))[:1]:
-            failure[point] = explain_failure(trace, point)
+        earliest = int(trace.approximation.stalled_step.argmin())
+        if trace.approximation.stalled_step[earliest] < len(trace.grid):
+            failure[earliest] = explain_failure(trace, earliest)
         return {"low": values.low, "high": values.high, "failure": failure}
 
     def _take(self, found: Findings) -> None:

@@ -86,7 +86,8 @@ def subdivide(tube: Tube, margins: Margins, rows: Array) -> Pieces:
 def _local_box(coordinates: Interval, frames: Array, variables: Array) -> Interval:
     """The range of each q in boxes, given the centre + radius * q of their cells' coordinates."""
     radii = frames[:, variables, np.arange(1, len(variables) + 1)]
-    return ((coordinates[:, variables] - frames[:, variables, 0]) * (1 / radii)).within(1.0)
+    offsets: Interval = (coordinates[:, variables] - frames[:, variables, 0]) * (1 / radii)
+    return offsets.within(1.0)
 
 
 def _restricted(margins: Margins, owners: Array, box: Interval) -> Margins:

@@ -45,7 +45,7 @@ class Survey:
     def __init__(self, problem: Problem, schedule: Schedule, control: Control) -> None:
         self.problem, self.schedule, self.control = problem, schedule, control
         self.work = 0
-        """The number of polynomial coefficients computed, a measure of time that is the same on every machine."""
+        """The polynomial coefficients computed: a measure of time that is the same on every machine."""
         self._steps = 50.0
 
     @cached_property

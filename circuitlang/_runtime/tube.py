@@ -89,7 +89,7 @@ def prove_tube(trace: Tube, use_frame: bool) -> Tube:
             jacobian = _jacobian_in_time(trace, inflate(variation + guess, 1), coefficients)
             frame = frame or Frame(problem.plan, jacobian, grid.steps, scales, control)
             bounds.append(frame.bound(jacobian, residual, jumps))
-        # Each bound holds for as long as the solution stays within the guess, so either may show that it does.
+        # Each bound holds while the solution stays within the guess, so either may show that it does.
         errors = [
             _until_first_gap(bound, np.isfinite(row_sums(bound[0] + bound[1])) & defined) for bound in bounds
         ]

@@ -46,7 +46,7 @@ def decide(problem: Problem, name: str, control: Control) -> Decision:
 def judge_points(
     survey: Survey, claims: Sequence[Claim], cells: Cells, give_up: bool = False, highest: int = MAX_LEVEL
 ) -> Findings:
-    """Each point's `verdicts` [points, claims] by its own tube, with shorter steps for as long as one is open.
+    """Each point's `verdicts` [points, claims] by its own tube, with shorter steps while one is open.
 
     `level` is the last accuracy tried, and `failure` why the tube ended early, if it did. With `give_up`,
     one failing point is enough, and of the points that stay open only a few are followed to the end.
@@ -56,7 +56,9 @@ def judge_points(
         reader = Reader(tube)
         verdicts = np.stack([Margins.on(reader, claim).verdicts() for claim in claims], axis=1)
         failure = np.full(len(verdicts), None, object)
-        for cell in np.flatnonzero((verdicts == OPEN).any(axis=1) & (tube.valid_nodes() <= len(tube.grid))):
+        for cell in np.flatnonzero(
+            (verdicts == OPEN).any(axis=1) & (tube.valid_nodes() <= len(tube.grid))
+        ).tolist():
             failure[cell] = explain_failure(tube, cell)
         return {"verdicts": verdicts, "failure": failure}
 
@@ -105,9 +107,8 @@ class _Search:
         probes = probe_points(self.axes, _PROBES)
         slack = np.minimum(whole.high - whole.low, np.where(probes == 0, np.inf, abs(probes))) / 100
         levels = self._try_points(probes, slack, 0)
-        if not self.axes and self.counterexample is None:
-            self.cells = 1
-            return self.unknown("") if self.obstacle else Decision("proved", 1)
+        if self.obstacle and not self.axes:
+            return Decision("unknown", 1, reason=self.obstacle)
         queue = replace(whole, level=levels[:1] * (self.obstacle is None))
         while len(queue) and self.counterexample is None:
             if self.survey.work > self.work_limit:
@@ -153,7 +154,7 @@ class _Search:
         return following
 
     def _try_points(self, points: Array, slack: Array, level: Array) -> Array:
-        """Looks for a counterexample or an obstacle among these, and returns the accuracy that each needed."""
+        """Looks for a counterexample or an obstacle among these. Returns the accuracy that each needed."""
         points, highest = short_decimals(self.axes, points, slack), MAX_LEVEL if self.obstacle is None else 3
         found = judge_points(self.survey, [self.claim], Cells.at(points, level), True, highest)
         verdicts = found["verdicts"][:, 0]
