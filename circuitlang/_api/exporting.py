@@ -84,7 +84,7 @@ def export(
             part="ode,parameters,equilibrium",
             scenario=scenario,
             ablate=variant.ablated,
-            set=set,
+            set=variant.settings,
         )
         text = render_module(title, system, properties, str(shown._only))
         result = Export(

@@ -4,6 +4,7 @@ There is a mode for each stretch between stimulus edges and sampling times. A cl
 a jump latches each value that is read at its time, and an integral is a variable with a flow.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -19,7 +20,7 @@ from circuitlang._export.ranges import Ranges
 from circuitlang._export.refusals import Concessions
 from circuitlang._export.spans import ZERO, Span, span_of
 from circuitlang._export.uncertainty import confine
-from circuitlang._ir.system import TIME, DisplayUnit, Integral, Sample, State
+from circuitlang._ir.system import TIME, DisplayUnit, Gate, Integral, Sample, State
 
 
 @dataclass
@@ -66,6 +67,7 @@ class _Builder:
         self.operands = self.declared.operands
         self.printer = Printer(self.operands, self.spans, dialect != "probreach", concessions)
         self.tick = working_scale(self.system.time_unit.scale, self.system.horizon)
+        self._flows: dict[tuple[sympy.Symbol, sympy.Expr], str] = {}
         self.times = self._switching_times()
         self.longest = outward(Fraction(0), max(b - a for a, b in pairwise(self.times)) / self.tick)[1]
 
@@ -146,10 +148,7 @@ class _Builder:
 
     def _at(self, expression: sympy.Expr, time: Fraction) -> sympy.Expr:
         """With the stimuli as they are from this time on."""
-        gates = self.system.gates
-        return expression.xreplace(
-            {g.symbol: sympy.Integer(any(a <= time < b for a, b in g.windows)) for g in gates}
-        )
+        return expression.xreplace({g.symbol: sympy.Integer(_is_on(g, time)) for g in self.system.gates})
 
     def _instant(self, time: Fraction) -> str:
         return numeral(time / self.tick)
@@ -172,7 +171,7 @@ class _Builder:
         flows = {self.operands[each.symbol].text: self._flow(each, start) for each in moving} | {
             self.clock: "1"
         }
-        active = [g.symbol.name.removesuffix(".on") for g in self.system.gates if self._at(g.symbol, start)]
+        active = [g.symbol.name.removesuffix(".on") for g in self.system.gates if _is_on(g, start)]
         purpose = f"from {literal(start / self.tick)} to {literal(stop / self.tick)}"
         end = self._instant(stop)
         return Mode(
@@ -184,7 +183,13 @@ class _Builder:
         )
 
     def _flow(self, state: State, time: Fraction) -> str:
-        rate, variable = self._at(state.rate, time), self.operands[state.symbol]
+        key = (state.symbol, self._at(state.rate, time))
+        if key not in self._flows:
+            self._flows[key] = self._write_flow(state, key[1])
+        return self._flows[key]
+
+    def _write_flow(self, state: State, rate: sympy.Expr) -> str:
+        variable = self.operands[state.symbol]
         scale = variable.scale / self.tick
         text = self.printer.given({}, state.line).write(rate, scale)
         if not self.printer.is_constant(rate) or self.declared.dialect == "probreach":
@@ -209,14 +214,15 @@ class _Builder:
         # A stimulus has switched at its edge already, so there the later mode must judge.
         sees_edges = any(gate.symbol in symbols for gate in self.system.gates)
         for mode, (start, stop) in zip(modes, pairwise([*self.times, end]), strict=True):
-            if max(start, first) < min(stop, last) or (sees_edges and start == last):
-                upper = (
-                    f"< {self._instant(stop)}"
-                    if sees_edges and start < stop <= last
-                    else f"<= {self._instant(min(stop, last))}"
-                )
-                window = [f"({self.clock} >= {self._instant(max(start, first))})", f"({self.clock} {upper})"]
-                mode.goals.append(connected("and", [*window, self._condition(goal.condition, start)]))
+            if not (max(start, first) < min(stop, last) or (sees_edges and start == last)):
+                continue
+            since, until = (max(start, first), min(stop, last)) if sees_edges else (first, last)
+            relation = "<" if sees_edges and start < stop <= last else "<="
+            window = [
+                f"({self.clock} >= {self._instant(since)})",
+                f"({self.clock} {relation} {self._instant(until)})",
+            ]
+            mode.goals.append(connected("and", [*window, self._condition(goal.condition, start)]))
 
     def _condition(self, condition: Condition, time: Fraction) -> str:
         if isinstance(condition, Atom):
@@ -235,14 +241,19 @@ class _Builder:
         return Mode(purpose, flows | {self.clock: "1"}, f"({self.clock} <= 0)", f"({self.clock} = 0)", starts)
 
 
+def _is_on(gate: Gate, time: Fraction) -> bool:
+    begun = bisect_right(gate.windows, time, key=lambda window: window[0])
+    return begun > 0 and time < gate.windows[begun - 1][1]
+
+
 def _funnel(modes: list[Mode]) -> None:
     """Leaves a goal in the last mode only: a run that meets an earlier one may jump straight on.
 
     SReach reads its verdict from the deepest output file, which may be left over from an earlier
     sample. With one path, of one depth, there is only one such file.
     """
-    met: list[str] = []
+    met: dict[str, None] = {}
     for mode in modes[:-1]:
-        met += mode.goals
+        met |= dict.fromkeys(mode.goals)
         mode.guard, mode.goals = connected("or", [mode.guard, *met]), []
-    modes[-1].goals = [connected("or", [*met, *modes[-1].goals])]
+    modes[-1].goals = [connected("or", list(met | dict.fromkeys(modes[-1].goals)))]

@@ -17,6 +17,13 @@ PRECISION = "0.001"
 SREACH_TEST = "BEST 0.05 0.95 1 1"
 """Bayesian estimation to within 0.05, with coverage 0.95 and a uniform prior, as in Islam et al. (2016)."""
 
+_ADVICE = {
+    "drh": "Take the answer from the .output files: dReach's summary reports a crash as unsat.",
+    "sreach": f"The test file holds `{SREACH_TEST}`. Run it in a folder with no old .output files, "
+    "and with a dReach up to 3.16.06: later ones misread SReach's options.",
+    "probreach": "Only formal_verifier can use a dist_pdf, which is how a cut-off distribution is written.",
+}
+
 
 @dataclass(frozen=True)
 class HybridExport:
@@ -67,13 +74,7 @@ class HybridExport:
             )
         header += [*paragraph(self.meaning()), ""]
         header += [f"    {comment(shlex.join(words))}" for words in self.commands(file, test_file)]
-        if self.dialect == "sreach":
-            header += ["", f"The test file holds the line `{SREACH_TEST}`."]
-        elif self.dialect == "drh":
-            header += [
-                "",
-                "Take the answer from the .output files: dReach's summary reports a crash as unsat.",
-            ]
+        header += ["", *paragraph(_ADVICE[self.dialect])]
         header += paragraph(f"The ranges of the variables come from {self.ranges.basis}.")
         header += [line for note in self.notes for line in paragraph(note)]
         modes = [replace(mode, purpose=comment(mode.purpose)) for mode in self.automaton.modes]

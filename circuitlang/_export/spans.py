@@ -6,7 +6,7 @@ Exactness is the point: an unbounded conductance times a drive of at most 0 must
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +56,8 @@ class Span(NamedTuple):
         return _tamed(self.low + other.low, self.high + other.high)
 
     def times(self, other: "Span") -> "Span":
-        products = [a * b if a and b else Fraction(0) for a in self for b in other]
+        ends = self[:1] if self.low == self.high else self
+        products = [a * b if a and b else Fraction(0) for a in ends for b in other]
         return _tamed(min(products), max(products))
 
 
@@ -66,6 +67,8 @@ ZERO = Span(Fraction(0), Fraction(0))
 
 def _tamed(low: End, high: End) -> Span:
     """Ends within the range of floats, so that they can meet infinities."""
+    if low >= -_HUGE and high <= _HUGE:
+        return Span(low, high)
     return Span(
         -math.inf if low < -_HUGE else min(low, Fraction(_HUGE)),
         math.inf if high > _HUGE else max(high, Fraction(-_HUGE)),
@@ -116,6 +119,7 @@ def _power(base: Span, exponent: int) -> Span:
     return _tamed(base.low**exponent, base.high**exponent)
 
 
+@lru_cache(maxsize=4096)
 def _applied(function: str, argument: Span) -> Span:
     if function == "tan":
         return _applied("sin", argument).times(_power(_applied("cos", argument), -1))
