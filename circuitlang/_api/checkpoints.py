@@ -98,8 +98,8 @@ class Checkpoint:
             self._write(self._path)
 
     def _write(self, path: PathLike) -> None:
-        header = {"format": _FORMAT, "version": _VERSION, **self._question}
-        header["parts"] = [description for description, _ in self._parts.values()]
+        parts = [description for description, _ in self._parts.values()]
+        header = {"format": _FORMAT, "version": _VERSION, **self._question, "parts": parts}
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))

@@ -26,7 +26,7 @@ _LOGARITHMIC_RATIO = 20
 _PIXELS = 320
 """Along a side of a plane: no more than the figure has, so that a line of one pixel is never dropped."""
 _BAR_PIXELS = 600
-_SLICES = (1 / 6, 1 / 2, 5 / 6)
+_SLICES = np.array([1 / 6, 1 / 2, 5 / 6])
 _COLUMNS = 3
 _MOST_PLANES = 24
 _MOST_BARS = 100
@@ -50,12 +50,13 @@ class _Scale:
             return np.log(values / self.low) / math.log(self.high / self.low)
         return (values - self.low) / (self.high - self.low)
 
-    def value_near(self, fraction: float) -> float:
-        """A round number, if the range is wide enough to hold one there."""
+    def round_value_between(self, first: float, last: float) -> float:
+        """The limits are fractions of the way along the axis."""
+        middle = (first + last) / 2
         ratio, width = self.high / (self.low or 1), self.high - self.low
-        value = self.low * ratio**fraction if self.is_logarithmic else self.low + width * fraction
+        value = self.low * ratio**middle if self.is_logarithmic else self.low + width * middle
         shown = (float(f"{value / self.unit.scale:.{digits}g}") * self.unit.scale for digits in range(1, 18))
-        return next((v for v in shown if abs(self.fractions(np.array(v)) - fraction) < 0.03), value)
+        return next((v for v in shown if first < self.fractions(np.array(v)) < last), value)
 
     def describe(self, value: float) -> str:
         return f"{self.name} = {value / self.unit.scale:.12g} {self.unit.text}".rstrip()
@@ -125,8 +126,8 @@ class _Plane:
         for column, axis in zip(self.shown, (axes.xaxis, axes.yaxis), strict=True):
             scales[column].apply(axes, axis)
         places = [scales[column].describe(value) for column, value in self.fixed.items()]
-        places[2:] = ["others midway"] if len(places) > 3 else places[2:]
-        axes.set_title("\n".join([self.chart.label, *places]), fontsize="small")
+        lines = [", ".join(places[start : start + 2]) for start in range(0, len(places), 2)]
+        axes.set_title("\n".join([self.chart.label, *lines]), fontsize="small")
 
 
 def plot_maps(title: str, charts: Sequence[Chart]) -> Figure:
@@ -162,22 +163,29 @@ def plot_maps(title: str, charts: Sequence[Chart]) -> Figure:
 
 
 def _planes_of(chart: Chart) -> Iterator[_Plane]:
-    """The two quantities along which the verdict changes most span the plane, and the third is sliced."""
-    scales = chart.scales
+    """The two quantities along which the verdict changes most span the plane, and the third is sliced.
+
+    One slice passes through the largest box of the rarer verdict, which might otherwise not be seen at all.
+    """
+    scales, regions = chart.scales, chart.regions
     if len(scales) == 2:
         yield _Plane(chart, (0, 1), {})
         return
-    widths = np.column_stack(
-        [
-            scale.fractions(chart.regions.high[:, column]) - scale.fractions(chart.regions.low[:, column])
-            for column, scale in enumerate(scales)
-        ]
+    low, high = (
+        np.column_stack([scale.fractions(ends[:, column]) for column, scale in enumerate(scales)])
+        for ends in (regions.low, regions.high)
     )
     # Boxes are narrow along the quantities that matter.
-    first, second, sliced, *others = np.argsort(widths.mean(axis=0), kind="stable").tolist()
-    midway = {column: scales[column].value_near(0.5) for column in others}
-    for fraction in _SLICES:
-        yield _Plane(chart, sorted([first, second]), {sliced: scales[sliced].value_near(fraction), **midway})
+    first, second, sliced, *others = np.argsort((high - low).mean(axis=0), kind="stable").tolist()
+    sizes = [(high - low).prod(axis=1) * (regions.verdicts == verdict) for verdict in (HOLDS, FAILS)]
+    box = min(sizes, key=lambda own: own.sum() or np.inf).argmax()
+    inside = [
+        scale.round_value_between(*ends) for scale, *ends in zip(scales, low[box], high[box], strict=True)
+    ]
+    values = [scales[sliced].round_value_between(place - 0.03, place + 0.03) for place in _SLICES]
+    values[abs(scales[sliced].fractions(np.array(inside[sliced])) - _SLICES).argmin()] = inside[sliced]
+    for value in values:
+        yield _Plane(chart, sorted([first, second]), {sliced: value} | {c: inside[c] for c in sorted(others)})
 
 
 def _draw_bars(axes: Axes, scale: _Scale | None, charts: Sequence[Chart]) -> None:
