@@ -47,13 +47,14 @@ def map_system(
     control: Control,
     resume: Snapshot | None = None,
     save: Callable[[Snapshot], None] | None = None,
+    euclidean: bool = False,
 ) -> dict[str, Regions]:
     """Refines until at most the fraction `unknown` is open, on logarithmic axes too, where there are any.
 
     After Ctrl-C it returns what is proved so far, with the reason INTERRUPTED.
     """
     require_bounded(system)
-    problem = prepare(system, backend, properties=names)
+    problem = prepare(system, backend, properties=names, euclidean=euclidean)
     axes, columns = problem.plan.axes, np.array(constant_axes(problem.plan.axes), int)
     claims = [problem.plan.claims[name] for name in names]
     partition = Partition(problem, claims, partial(_weigh, axes), True, control)

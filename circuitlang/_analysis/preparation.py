@@ -15,8 +15,9 @@ def prepare(
     properties: Sequence[str] = (),
     observables: Sequence[str] = (),
     rigorous: bool = True,
+    euclidean: bool = False,
 ) -> Problem:
-    return load_problem(plan_system(system, properties, observables, rigorous), backend)
+    return load_problem(plan_system(system, properties, observables, rigorous, euclidean), backend)
 
 
 def require_bounded(system: System) -> None:

@@ -8,8 +8,10 @@ from circuitlang._runtime.control import Control
 from circuitlang._runtime.verification import Decision, decide
 
 
-def verify_system(system: System, names: Sequence[str], backend: str, control: Control) -> Iterator[Decision]:
+def verify_system(
+    system: System, names: Sequence[str], backend: str, control: Control, euclidean: bool = False
+) -> Iterator[Decision]:
     require_bounded(system)
-    problem = prepare(system, backend, properties=names)
+    problem = prepare(system, backend, properties=names, euclidean=euclidean)
     for name in names:
         yield decide(problem, name, control)

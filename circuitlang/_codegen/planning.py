@@ -10,7 +10,8 @@ from circuitlang._codegen.axes import axis_of
 from circuitlang._codegen.graph import Graph, Linear, Node, number
 from circuitlang._codegen.kinks import without_kinks
 from circuitlang._codegen.program import Arithmetic, Compiled, Program, linearise
-from circuitlang._ir.calculus import state_jacobian
+from circuitlang._errors import UsageError
+from circuitlang._ir.calculus import parameter_jacobian, state_jacobian
 from circuitlang._ir.system import TIME, Guard, Integral, Property, System, Term
 from circuitlang._runtime.frame import MAX_FRAME_STATES
 from circuitlang._runtime.problem import Claim, Measure, Plan, Reading
@@ -23,16 +24,22 @@ _NEEDS = {
 
 
 def plan_system(
-    system: System, properties: Sequence[str] = (), observables: Sequence[str] = (), rigorous: bool = True
+    system: System,
+    properties: Sequence[str] = (),
+    observables: Sequence[str] = (),
+    rigorous: bool = True,
+    euclidean: bool = False,
 ) -> Compiled:
     """Without `rigorous`, it leaves out the programs that only error bounds need."""
-    return _Planner(system).plan(properties, observables, rigorous)
+    return _Planner(system, euclidean).plan(properties, observables, rigorous)
 
 
 class _Planner:
-    def __init__(self, system: System) -> None:
-        self.system, self.graph = system, Graph()
-        self.axes = tuple(map(axis_of, system.uncertain))
+    def __init__(self, system: System, euclidean: bool) -> None:
+        self.system, self.euclidean, self.graph = system, euclidean, Graph()
+        self.axes = tuple(
+            axis_of(quantity, may_be_logarithmic=not euclidean) for quantity in system.uncertain
+        )
         self.programs: dict[str, Program] = {}
         self.coefficients: dict[int, int] = {}
         """The static nodes that programs read, which `setup` computes once for each cell."""
@@ -66,6 +73,7 @@ class _Planner:
             self.programs["jacobian"] = replace(self.programs["jacobian"], arithmetics=("values", "models"))
         self._add("guards", map(graph.check, system.guards), "bounds")
         shared = self._add_proof_programs(rates, jacobian, couplings) if rigorous else ()
+        augmented = self._add_augmented(jacobian) if self.euclidean else None
         claims = {
             name: self._claim(f"margins_{k}", system.properties[name]) for k, name in enumerate(properties)
         }
@@ -89,6 +97,7 @@ class _Planner:
             measures=tuple(self.measures),
             observables=readings,
             claims=claims,
+            augmented=augmented,
         )
         return Compiled(plan, self.programs)
 
@@ -133,6 +142,20 @@ class _Planner:
             own.append(Linear.total([entry, part.times(-1)]))
         self._add("slopes", map(graph.close, [*diagonal, *own, *shared.values()]), "bounds")
         return tuple(shared)
+
+    def _add_augmented(self, jacobian: dict[tuple[int, int], Linear]) -> tuple[tuple[int, int], ...]:
+        system = self.system
+        if inputs := [quantity.name for quantity in system.uncertain if quantity.role == "input"]:
+            raise UsageError(
+                f"the euclidean method cannot follow the input {inputs[0]}; use the default method"
+            )
+        by_parameter = parameter_jacobian(system, [quantity.symbol for quantity in system.uncertain])
+        entries = jacobian | {
+            (row, len(system.states) + column): self.graph.convert(entry)
+            for (row, column), entry in by_parameter.items()
+        }
+        self._add("augmented", map(self.graph.close, entries.values()), "bounds")
+        return tuple(entries)
 
     def _shared_part(self, entry: Linear, diagonal: Linear) -> Linear:
         """The uncertain terms of an entry that the diagonal holds with the opposite sign."""

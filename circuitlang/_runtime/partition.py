@@ -9,6 +9,7 @@ import numpy as np
 from circuitlang._runtime.cells import Cells
 from circuitlang._runtime.claims import Margins, schedule_for
 from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.euclidean import survey_for
 from circuitlang._runtime.failures import breaks_down
 from circuitlang._runtime.monitor import OPEN
 from circuitlang._runtime.problem import Claim, Problem
@@ -16,7 +17,7 @@ from circuitlang._runtime.readings import Reader
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.subdivision import Weigh, subdivide
-from circuitlang._runtime.survey import WORK_LIMIT, Findings, Survey
+from circuitlang._runtime.survey import WORK_LIMIT, Findings
 from circuitlang._runtime.tube import Tube
 
 _CELL_FIELDS = [field.name for field in fields(Cells)]
@@ -41,7 +42,7 @@ class Partition:
     ) -> None:
         self.axes, self.claims, self.weigh = problem.plan.axes, claims, weigh
         self.keep_boxes, self.control = keep_boxes, control
-        self.survey = Survey(problem, schedule_for(problem.plan, list(claims)), control)
+        self.survey = survey_for(problem, schedule_for(problem.plan, list(claims)), control)
         self.table: Findings = {}
         self.settled_weights = np.zeros((len(claims), 3))
         self.settled_boxes = [np.zeros((0, 2 + 2 * len(self.axes)))]

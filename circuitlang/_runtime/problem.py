@@ -83,6 +83,10 @@ class Plan:
     measures: tuple[Measure, ...]
     observables: Mapping[str, Reading]
     claims: Mapping[str, Claim]
+    augmented: tuple[tuple[int, int], ...] | None = None
+    """For the Euclidean method: the places that the program `augmented` bounds, in the Jacobian by the
+    states and then the axes.
+    """
 
     @property
     def has_inputs(self) -> bool:

@@ -29,6 +29,8 @@ def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
     errors = (tube.states.rest / scales).max(axis=(0, 2))
     lasted = tube.grid.times[np.maximum(valid - 1, 0)] / tube.grid.times[-1]
     badness = np.where(np.isfinite(errors), np.log(errors), 100 - 4 * np.log(lasted + 1e-9))
+    if tube.influence is not None:
+        return {"error": badness, "influence": tube.influence, "tighten": np.zeros(len(scales), int)}
     # The highest terms of the polynomial foretell those that it lacks.
     sizes = abs(tube.states.terms[:, :, :, 0]) * (tube.grid.steps[:, None, None] / scales)[..., None]
     weights = 0.05 ** (tube.space.degree - tube.space.degrees)

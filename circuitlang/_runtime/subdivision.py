@@ -37,7 +37,7 @@ class Pieces:
 def subdivide(tube: Tube, margins: Margins, rows: Array) -> Pieces:
     """Bisects the cells `rows` for as long as that pays, up to a few times the cost of their tubes."""
     axes, space = tube.problem.plan.axes, tube.space
-    variables = np.array(constant_axes(axes), int)
+    variables = np.array(constant_axes(axes)[: space.variables], int)
     numbers = margins.steps.terms[:, 0].size + margins.end.terms[:, 0].size + space.size**2 // 4 + 40
     allowance = np.full(len(tube.cells), min(max(6 * tube.states.terms[:, 0].size // numbers, 16), 1024))
     frames = tube.cells.coordinate_models(axes, space).terms[0, :, :, 0]

@@ -63,9 +63,7 @@ class Survey:
         def run_batch(rows: Array) -> tuple[Findings, int]:
             batch = cells[rows]
             with np.errstate(all="ignore"):
-                tube = self._trace(batch, space)
-                if prove:
-                    tube = prove_tube(tube, use_frame)
+                tube = self._proved_tube(batch, space) if prove else self._trace(batch, space)
                 return examine(tube), len(tube.grid)
 
         batches = self._batches(cells, space, use_frame)
@@ -75,6 +73,9 @@ class Survey:
             self._steps = steps / 10 ** (cells.level[rows[0]] / TIME_TERMS)
         order = np.argsort(np.concatenate(batches))
         return {key: np.concatenate([found[key] for found, _ in outcomes])[order] for key in outcomes[0][0]}
+
+    def _proved_tube(self, cells: Cells, space: Space) -> Tube:
+        return prove_tube(self._trace(cells, space), self.use_frame)
 
     def _trace(self, cells: Cells, space: Space) -> Tube:
         return trace_cells(

@@ -34,6 +34,8 @@ class Tube:
     residual: Array = None
     """[steps, cells, states]: the bound on |f(P) - P'| behind the error bound."""
     used_frame: bool = False
+    influence: Array = None
+    """[cells, axes]: where to split, from a method whose polynomials do not show it."""
 
     @property
     def grid(self) -> Grid:

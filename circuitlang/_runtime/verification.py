@@ -10,6 +10,7 @@ import numpy as np
 from circuitlang._runtime.cells import Cells, probe_points
 from circuitlang._runtime.claims import Margins, schedule_for
 from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.euclidean import survey_for
 from circuitlang._runtime.failures import explain_failure
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
 from circuitlang._runtime.problem import Axis, Claim, Problem
@@ -90,7 +91,7 @@ def short_decimals(axes: Sequence[Axis], points: Array, slack: Array) -> Array:
 class _Search:
     def __init__(self, problem: Problem, claim: Claim, control: Control) -> None:
         self.axes, self.claim, self.control = problem.plan.axes, claim, control
-        self.survey = Survey(problem, schedule_for(problem.plan, [claim]), control)
+        self.survey = survey_for(problem, schedule_for(problem.plan, [claim]), control)
         self.cells, self.proved = 0, 0.0
         self.counterexample: dict[str, float] | None = None
         self.obstacle: str | None = None
