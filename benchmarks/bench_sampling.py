@@ -1,6 +1,6 @@
 """The cost of one sample of the tap-withdrawal circuit: against heyoka, on two threads, and certified.
 
-heyoka (`pip install heyoka`) is a compiled Taylor integrator with SIMD batches. Each side runs the first 40 ms
+heyoka (`pip install heyoka`) is a Taylor integrator with SIMD batches. Each side runs the first 40 ms
 at its fastest setting that stays within 1e-3 mV of a tight heyoka run, in every potential at 40 ms and in
 AVB - AVA at 10 ms. heyoka may choose its tolerance, its batch size, and single or double precision.
 """
@@ -49,7 +49,7 @@ def heyoka_solver(tolerance: float, batch: int, number: type = np.float64) -> So
     ]
     equations = []
     for i in range(count):
-        # Gathered so that each neuron needs one product of two series, which is what a Taylor method pays for.
+        # Gathered so that each neuron needs one product of two series, the main cost of a Taylor method.
         synapses, contacts = (
             unit.SYNAPSE[i] / unit.CAPACITANCE[i],
             unit.GAP[i] / unit.G_GAP / unit.CAPACITANCE[i],
@@ -148,13 +148,12 @@ def whole_runs() -> list[Figure]:
     certify = partial(run, samples=certified, certify=True, jobs=1)
     undecided = max(row.undecided for row in certify().results)
     [proving] = best_seconds([certify], time.process_time)
+    solving = min(timeit.repeat(unit.solve_tap_response, number=1, repeat=50, timer=time.process_time))
     return [
         Figure("whole run, one thread (us a sample)", one / many * 1e6),
         Figure("speed of two threads over one", one / two, at_least=1.8),
         Figure("certified sample (ms)", proving / certified * 1e3),
-        Figure(
-            "certified sample (LSODA solves)", proving / certified / unit.seconds_per_solve(), at_most=0.1
-        ),
+        Figure("certified sample (LSODA solves)", proving / certified / solving, at_most=0.1),
         Figure(f"undecided among {certified:,}", undecided, at_most=0),
     ]
 

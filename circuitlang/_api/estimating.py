@@ -58,7 +58,7 @@ def estimate(
     options = Method(method, samples, confidence, width, prior, at_least, evidence, indifference, cost)
     variants = select_variants(model, scenario, ablation, ablate, set)
     names, notes = select_properties(variants, property)
-    _require_population(variants)
+    _require_population(variants, allow_inputs=guaranteed)
     execution = Execution.start(backend, jobs, timeout, seed, progress)
     title = title_of(variants)
 
@@ -126,12 +126,13 @@ def require_uncertainty(variants: Sequence[Variant]) -> None:
         )
 
 
-def _require_population(variants: Sequence[Variant]) -> None:
+def _require_population(variants: Sequence[Variant], allow_inputs: bool) -> None:
     for variant in variants:
         require_one_case(variant)
-        require_no_inputs(variant.system)
+        if not allow_inputs:
+            require_no_inputs(variant.system)
         for quantity in variant.system.uncertain:
-            if quantity.distribution is None:
+            if quantity.distribution is None and quantity.role != "input":
                 unit = f" {quantity.unit.text}".rstrip()
                 ends = ", ".join(
                     format_number(float(end), quantity.unit) + unit for end in (quantity.low, quantity.high)

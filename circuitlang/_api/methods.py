@@ -51,7 +51,7 @@ class Method:
             return self.method
         if self.at_least is not None:
             return "bayes-factor"
-        return "fixed" if self.samples is not None and self.width is self.prior is None else "bayes"
+        return "fixed" if self.samples is not None and self.width is None and self.prior is None else "bayes"
 
     @property
     def level(self) -> float:

@@ -35,7 +35,7 @@ def read_observations(source: PathLike | Observations, model: Model) -> Observat
         except UsageError as error:
             raise UsageError(f"{place}: {error}") from None
     if not table:
-        raise UsageError(f"{label} holds no observation; start with a header such as `ablation,PROPERTY`")
+        raise UsageError(f"{label} holds no observation; start with a line `ablation,PROPERTY`")
     return table
 
 
@@ -50,7 +50,7 @@ def neurons_in(group: str, model: Model) -> tuple[str, ...]:
 
 
 def _cells_in(path: PathLike) -> Iterator[tuple[int, str, str, str]]:
-    """The line, group, property and value, from a column a property or from the rows that `estimate` writes."""
+    """The line, group, property and value, from a column a property or from the rows of `estimate`."""
     try:
         reader = csv.reader(Path(path).read_text(encoding="utf-8-sig").splitlines())
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]

@@ -89,6 +89,7 @@ def screen(
     if over == "parameters":
         return _rank_parameters(variants, names, sampling, execution, top, notes)
     changes = _polarities(variants) if over == "polarities" else _ablations(variants, neurons, depth or 2)
+    notes += _notes_on_equilibrium(variants[0])
     trials = _Trials(variants, names, sampling, execution)
     candidates = trials.run(changes)
     criterion = "misfit" if table else "outcome" if over == "polarities" else "change"
@@ -158,10 +159,27 @@ def _polarities(variants: list[Variant]) -> list[Candidate]:
     common = [neuron for neuron in variants[0].ablated if all(neuron in v.ablated for v in variants)]
     names = {name for variant in variants for name in variant.cases[0]}
     if not names:
-        raise UsageError('no polarity is unknown; declare one so, or use --set "NEURON.polarity=unknown"')
+        raise UsageError(
+            "no polarity is unknown; declare one so, "
+            'or add --set "*.polarity=unknown" --set equilibrium=follows'
+        )
     cases = replace(variants[0], ablated=tuple(common)).cases
     distinct = dict.fromkeys(tuple(item for item in case.items() if item[0] in names) for case in cases)
     return [Candidate(polarities=dict(case)) for case in distinct]
+
+
+def _notes_on_equilibrium(variant: Variant) -> list[str]:
+    """It is easy to miss that V_eq ignores a polarity which only a scenario or setting makes unknown."""
+    first, last = variant.cases[0], variant.cases[-1]
+
+    def moves_equilibrium(name: str) -> bool:
+        one, other = variant.system, variant.system_with(first | {name: last[name]})
+        changed = (other.definitions.get(symbol, term) != term for symbol, term in one.definitions.items())
+        return one.enclosures != other.enclosures or any(changed)
+
+    if idle := [name for name in first if not moves_equilibrium(name)]:
+        return [f"V_eq does not follow {abridged(idle)}; to make it, add --set equilibrium=follows."]
+    return []
 
 
 @dataclass

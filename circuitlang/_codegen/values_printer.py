@@ -39,7 +39,7 @@ class ValuesPrinter:
         key = kind, operands, detail
         if key not in self._names:
             if kind == "sum":
-                text = self._sum(*detail, operands)
+                text = self._sum(detail[0], detail[1], operands)
             elif kind == "product":
                 text = " * ".join(map(self._vector, operands))
             elif detail == "sigmoid_slope" and (known := self._names.get((kind, operands, "sigmoid"))):

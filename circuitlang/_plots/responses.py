@@ -36,6 +36,7 @@ def plot_responses(
         ink = "black" if colour in _LIGHT_COLOURS else "white"
         axes.bar_label(bars, labels, label_type="center", color=ink, fontsize=9)
         left = {row: start + width for (row, start), width in zip(left.items(), widths, strict=True)}
+    axes.set_xlim(0, max(1.0, *left.values()))
     return _with_legend(figure, axes, names)
 
 

@@ -97,4 +97,4 @@ def _cut_normal(shares: Array, low: float, high: float) -> Array:
 
 
 def _as_float(constant: sympy.Expr) -> float:
-    return float(in_standard_functions(constant))
+    return float(constant if constant.is_Number else in_standard_functions(constant))

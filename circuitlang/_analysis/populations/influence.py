@@ -12,7 +12,7 @@ from circuitlang._analysis.populations.streaming import stream_verdicts
 from circuitlang._analysis.populations.tallying import Sampling
 from circuitlang._ir.system import System
 from circuitlang._runtime.control import Control
-from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
+from circuitlang._runtime.monitor import HOLDS, OPEN
 from circuitlang._runtime.rounding import Array
 
 
@@ -53,8 +53,7 @@ def measure_influences(
     source = _Redraws(population_of(system.uncertain, sampling.seed))
     judge = choose_judge(system, names, False, sampling.tolerance, backend, control)
     run = len(system.uncertain) + 1
-    flips, rises, undecided = np.zeros((3, run - 1, len(names)), int)
-    holds, fails = np.zeros((2, len(names)), int)
+    flips, rises, holds, undecided = np.zeros((4, run - 1, len(names)), int)
     samples, pending = 0, np.empty((0, len(names)), np.int8)
     for batch in stream_verdicts(judge, source, sampling.limit * run, control):
         pending = np.concatenate([pending, batch])
@@ -66,13 +65,13 @@ def measure_influences(
         flips += (agreement < 0).sum(axis=0)
         rises += ((agreement < 0) * verdicts[:, 1:] * went_up).sum(axis=0)
         undecided += (agreement == OPEN).sum(axis=0)
-        holds += (verdicts == HOLDS).sum(axis=(0, 1))
-        fails += (verdicts == FAILS).sum(axis=(0, 1))
+        holds += ((agreement > 0) & (verdicts[:, 1:] == HOLDS)).sum(axis=0)
         samples += count
         control.report(samples / sampling.limit, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
-        rates, variances = flips / (samples - undecided), holds * 1.0 * fails / (holds + fails) ** 2
-        effects = np.where(rates == 0, 0.0, np.minimum(rates / (2 * variances), 1))
+        # The variance comes from the same pairs as the changes, so that their errors partly cancel.
+        rates, means = flips / (samples - undecided), (holds + flips / 2) / (samples - undecided)
+        effects = np.where(rates == 0, 0.0, np.minimum(rates / (2 * means * (1 - means)), 1))
         directions = np.where(flips, rises / flips, math.nan)
     figures = np.stack([effects, rates, directions], axis=-1)
     return {

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
 import sympy
 
 from circuitlang._codegen.backends import load_problem
@@ -16,6 +17,8 @@ from circuitlang._ir.system import System
 from circuitlang._runtime.cells import Cells
 from circuitlang._runtime.claims import schedule_for
 from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.failures import breaks_down
+from circuitlang._runtime.monitor import OPEN
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.space import Space
 from circuitlang._runtime.survey import MAX_LEVEL, Findings, Survey, tolerance_at
@@ -23,6 +26,8 @@ from circuitlang._runtime.tube import Tube
 from circuitlang._runtime.verification import judge_points
 
 DEFAULT_TOLERANCE = 1e-4
+_LOST = 2
+"""In place of OPEN, where that is final."""
 
 
 class Judge(Protocol):
@@ -70,11 +75,22 @@ class _KernelJudge:
         return _EngineJudge(self._compiled, False, self._tolerance, "native", self._control).explain(point)
 
 
-class _Unproved(Survey):
+class _PointSurvey(Survey):
+    """Tubes or mere traces. Shorter steps cannot save a point that blows up, so it is not tried again."""
+
+    certify = True
+
     def run(
         self, cells: Cells, space: Space, examine: Callable[[Tube], Findings], prove: bool = True
     ) -> Findings:
-        return super().run(cells, space, examine, prove=False)
+        def examine_once(tube: Tube) -> Findings:
+            found = examine(tube)
+            lost = breaks_down(tube, len(tube.grid)) & (tube.approximation.stalled_state >= 0)
+            return found | {
+                "verdicts": np.where(lost[:, None] & (found["verdicts"] == OPEN), _LOST, found["verdicts"])
+            }
+
+        return super().run(cells, space, examine_once, prove=self.certify)
 
 
 class _EngineJudge:
@@ -86,8 +102,10 @@ class _EngineJudge:
         plan = compiled.plan
         self._claims = list(plan.claims.values())
         self._level = next((n for n in range(MAX_LEVEL) if tolerance_at(n) <= tolerance * 1.01), MAX_LEVEL)
-        kind = Survey if certify else _Unproved
-        self._survey = kind(load_problem(compiled, backend), schedule_for(plan, self._claims), control)
+        self._survey = _PointSurvey(
+            load_problem(compiled, backend), schedule_for(plan, self._claims), control
+        )
+        self._survey.certify = certify
         if certify:
             # The survey would try the frame on the middle of the ranges, which these axes do not have.
             nominal = tuple(replace(axis, outer=(axis.nominal, axis.nominal)) for axis in plan.axes)
@@ -99,7 +117,8 @@ class _EngineJudge:
         return judge_points(copy.copy(self._survey), self._claims, Cells.at(points, self._level))
 
     def verdicts(self, points: Array) -> Array:
-        return self._judge(points)["verdicts"]
+        verdicts = self._judge(points)["verdicts"]
+        return np.where(verdicts == _LOST, OPEN, verdicts)
 
     def explain(self, point: Array) -> str:
         try:

@@ -11,7 +11,7 @@ from circuitlang._runtime.rounding import Array
 
 _FIRST_BATCH = 32
 _LARGEST_BATCH = 16_384
-_LARGEST_SHARED_BATCH = 512
+_LARGEST_SHARED_BATCH = 256
 _SECONDS_PER_ROUND = 0.2
 """Native code cannot be interrupted, so this is about how late a timeout or Ctrl-C may be noticed."""
 

@@ -101,7 +101,13 @@ class Estimation(TabularResult):
     def _draw(self) -> Figure:
         from circuitlang._plots.responses import plot_responses
 
-        probabilities = {(row.ablation, row.property): row.probability for row in self.results}
+        # Frequencies, since a posterior mean would give a sliver to a response that was never seen.
+        probabilities = {
+            (row.ablation, row.property): (
+                (row.successes + row.undecided / 2) / row.samples if row.samples else row.probability
+            )
+            for row in self.results
+        }
         intervals = {(row.ablation, row.property): row.interval for row in self.results}
         return plot_responses(self.title, probabilities, intervals)
 

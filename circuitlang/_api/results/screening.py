@@ -214,6 +214,7 @@ class ParameterRanking(TabularResult):
 
         several = len({row.ablation for row in self.results}) > 1
         effects = {
-            (row.parameter, row.property + f" ({row.ablation})" * several): row.effect for row in self.results
+            (row.parameter, row.property + f" ({row.ablation})" * several): row.effect
+            for row in [row for row in self.results if row.flips] or self.results
         }
         return plot_shares(self.title, "total effect on the verdict", effects)

@@ -1,0 +1,3 @@
+from interface.conftest import cli, pair
+
+__all__ = ["cli", "pair"]
