@@ -23,6 +23,8 @@ from circuitlang._ir.system import System
 from circuitlang._runtime.control import Control
 from circuitlang._runtime.verification import Decision
 
+_ROUTINE = ("For k =", "SMT:", "dReal Options:")
+
 
 class _NoAnswer(Exception):
     pass
@@ -78,8 +80,12 @@ def _ask(program: str, export: HybridExport, control: Control) -> Literal["unsat
             if lines and (lines[-1] == "sat" or lines[-1].startswith("delta-sat")):
                 return "delta-sat"
             if lines != ["unsat"] or status:
-                said = one_line(" ".join((lines or log.strip().splitlines())[-2:]))[:300] or "nothing"
-                raise _NoAnswer(f"dReach failed at depth {depth}, with exit status {status}; it said: {said}")
+                # The script's summary would claim that all is unsat.
+                lines = lines or [line for line in log.splitlines() if not line.startswith(_ROUTINE)]
+                said = one_line(" ".join(lines[-2:]))[:300] or "nothing"
+                raise _NoAnswer(
+                    f"dReach failed at depth {depth}, with exit status {status}; the solver said: {said}"
+                )
     return "unsat"
 
 

@@ -89,23 +89,22 @@ def declare_random(declarations: Declarations, quantity: Uncertain, span: Span) 
     )
     remark = ("the logarithm of " if is_log else "") + describe(label, unit, scale)
     wanted = f"log_{label}" if is_log else label
+    reach = Span.between(*(coordinate(float(end)) for end in span))
     if declarations.dialect == "probreach":
-        drawn = _for_probreach(declarations, law, wanted, remark)
+        drawn = _for_probreach(declarations, law, wanted, remark, reach)
     elif law.is_cut_off:
-        drawn = _by_quantile(
-            declarations, law, wanted, remark, Span.between(*(coordinate(float(e)) for e in span))
-        )
+        drawn = _by_quantile(declarations, law, wanted, remark, reach)
     else:
         drawn = _for_sreach(declarations, law, wanted, remark)
     return Operand(f"exp({drawn.text})" if is_log else drawn.text, scale, drawn.is_constant)
 
 
-def _for_probreach(declarations: Declarations, law: _Law, wanted: str, remark: str) -> Operand:
+def _for_probreach(declarations: Declarations, law: _Law, wanted: str, remark: str, span: Span) -> Operand:
     name = declarations.names.claim(wanted)
     if law.is_cut_off:
         median, log_density = law.median_and_density()
-        low = numeral(Fraction(law.low)) if math.isfinite(law.low) else "-infty"
-        high = numeral(Fraction(law.high)) if math.isfinite(law.high) else "infty"
+        # ProbReach reserves `infty`, but its grammar takes it nowhere.
+        low, high = (numeral(Fraction(f"{float(end):.12g}")) for end in span)
         call = f"dist_pdf(exp({log_density.format(name)}), {low}, {high}, {numeral(median)})"
     else:
         call = f"dist_{'normal' if law.is_normal else 'uniform'}({numeral(law.first)}, {numeral(law.second)})"

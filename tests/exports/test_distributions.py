@@ -68,8 +68,8 @@ def test_the_normal_population_runs_as_the_simulator_does(cli):
 def test_probreach_gets_the_density_of_a_cut_off_normal(law):
     [arguments] = re.findall(r"(?m)^dist_pdf\((.*)\) a;", exported(law, "probreach"))
     density, low, high, start = map(evaluator, arguments.split(", "))
-    ends = low({}), high({"infty": math.inf})
-    assert ends == pytest.approx(LAWS[law].support(), abs=1e-12)
+    ends = low({}), high({})
+    assert LAWS[law].cdf(ends) == pytest.approx([0, 1], abs=1e-14)
     assert integrate.quad(lambda a: density({"a": a}), *ends)[0] == pytest.approx(1)
     assert density({"a": start({}) + 0.1}) == pytest.approx(LAWS[law].pdf(start({}) + 0.1))
 
