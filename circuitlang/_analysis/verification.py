@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 
-from circuitlang._analysis.preparation import prepare, require_bounded
+from circuitlang._analysis.preparation import require_bounded
+from circuitlang._codegen.backends import load_problem
+from circuitlang._codegen.planning import plan_system
+from circuitlang._codegen.program import Compiled
 from circuitlang._ir.system import System
 from circuitlang._runtime.control import Control
 from circuitlang._runtime.verification import Decision, decide
 
 
-def verify_system(
-    system: System, names: Sequence[str], backend: str, control: Control, euclidean: bool = False
-) -> Iterator[Decision]:
+def plan_verification(system: System, names: Sequence[str], euclidean: bool = False) -> Compiled:
     require_bounded(system)
-    problem = prepare(system, backend, properties=names, euclidean=euclidean)
+    return plan_system(system, names, euclidean=euclidean)
+
+
+def verify_system(system: System, names: Sequence[str], backend: str, control: Control) -> Iterator[Decision]:
+    problem = load_problem(plan_verification(system, names), backend)
     for name in names:
         yield decide(problem, name, control)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
+from circuitlang._api.cluster import Cluster, Scheduler
 from circuitlang._codegen.backends import choose_backend
 from circuitlang._errors import UsageError
 from circuitlang._runtime.control import Control
@@ -30,6 +31,7 @@ class Execution:
         timeout: float | None,
         seed: int | None,
         progress: Progress | None,
+        scheduler: Scheduler = None,
     ) -> Self:
         """Checks the options, fills in their defaults and starts the clock."""
         if jobs is not None and jobs < 1:
@@ -39,7 +41,10 @@ class Execution:
         if seed is not None and seed < 0:
             raise UsageError(f"the seed must not be negative, as {seed} is")
         deadline = None if timeout is None else time.monotonic() + timeout
-        control = Control(jobs=jobs or _usable_cores(), deadline=deadline, progress=progress)
+        cluster = None if scheduler is None else Cluster(scheduler)
+        control = Control(
+            jobs or (cluster.threads if cluster else _usable_cores()), deadline, progress, cluster
+        )
         return cls(choose_backend(backend), control, seed)
 
     def over(self, parts: Sequence[_Part]) -> Iterator[tuple[_Part, Self]]:
@@ -58,6 +63,13 @@ class Execution:
             report((index + fraction) / count, cells)
 
         return replace(self, control=replace(self.control, progress=report_share))
+
+
+def is_euclidean(method: str) -> bool:
+    """Checks the name of a method for tubes."""
+    if method not in ("taylor", "euclidean"):
+        raise UsageError(f"no method {method}; choose taylor or euclidean")
+    return method == "euclidean"
 
 
 def _usable_cores() -> int:

@@ -50,15 +50,15 @@ def _derive(variant: Variant, parts: tuple[str, ...], chosen: Sequence[str]) -> 
     states = [state.symbol for state in system.states]
     parameters = _parameters(system)
     by = [symbol for symbol in parameters if symbol.name in chosen] if chosen else _of_interest(system)
-    values = _nominal_values(system)
+    values = nominal_values(system)
     resting = {f"{neuron}.V": sympy.Symbol(f"{neuron}.V_eq") for neuron in variant.model.neurons}
     return Derivation(
         rates={state.symbol.name: state.rate for state in system.states},
         state_jacobian=_by_name(state_jacobian(system), states, states),
         parameter_jacobian=_by_name(parameter_jacobian(system, by), states, by),
-        parameters={s.name: _number(s, values) for s in parameters if s not in resting.values()},
-        equilibrium={name: _number(symbol, values) for name, symbol in resting.items() if symbol in values},
-        initial={state.symbol.name: _number(state.initial, values) for state in system.states},
+        parameters={s.name: as_number(s, values) for s in parameters if s not in resting.values()},
+        equilibrium={name: as_number(symbol, values) for name, symbol in resting.items() if symbol in values},
+        initial={state.symbol.name: as_number(state.initial, values) for state in system.states},
         notes=variant.notes_on_first_case,
         _system=system,
         _parts=parts,
@@ -80,7 +80,7 @@ def _of_interest(system: System) -> list[sympy.Symbol]:
     return _uncertain(system) or [symbol for symbol in _parameters(system) if symbol in used]
 
 
-def _nominal_values(system: System) -> dict[sympy.Symbol, sympy.Expr]:
+def nominal_values(system: System) -> dict[sympy.Symbol, sympy.Expr]:
     values = {quantity.symbol: quantity.nominal.evalf(_DIGITS) for quantity in system.uncertain}
     values |= {
         symbol: sympy.Rational(sum(ends) / 2).evalf(_DIGITS) for symbol, ends in system.enclosures.items()
@@ -95,7 +95,7 @@ def _evaluate(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr])
     return (value if value.is_Number else in_standard_functions(value)).evalf(_DIGITS)
 
 
-def _number(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> float:
+def as_number(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> float:
     """NaN where the nominal point lies outside a function's domain."""
     value = _evaluate(expression, values)
     return float(value) if value.is_real else float("nan")

@@ -1,16 +1,24 @@
 """Turns the options `scenario`, `ablation`, `ablate` and `set` into the systems to analyse."""
 
+from __future__ import annotations
+
+import pickle
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
 
 from circuitlang._api.model import Model, ModelLike, as_model
 from circuitlang._api.names import INTACT, Names, Settings, pick, split_names
+from circuitlang._codegen.cache import remembered
 from circuitlang._errors import UsageError
-from circuitlang._ir.lowering import lower, polarity_cases, split_setting
-from circuitlang._ir.system import System
+from circuitlang._semantics.settings import split_setting
 
+if TYPE_CHECKING:
+    from circuitlang._ir.system import System
+
+_Value = TypeVar("_Value")
 Polarities = Mapping[str, str]
 
 
@@ -28,11 +36,28 @@ class Variant:
     ablated: tuple[str, ...]
     settings: Mapping[str, float | str]
 
+    def remembered(self, label: object, compute: Callable[[], _Value]) -> _Value:
+        """Keeps symbolic work on this variant in the cache, so that a later run need not even import SymPy."""
+        texts = [source.text for source in self.model._checked.sources]
+        settings = pickle.dumps(list(self.settings.items()))
+        return remembered((texts, self.model.file, self.scenario, self.ablated, settings, label), compute)
+
     @cached_property
     def cases(self) -> list[dict[str, str]]:
-        return polarity_cases(
-            self.model._checked, scenario=self.scenario, ablated=self.ablated, settings=self.settings
-        )
+        def enumerate_cases() -> list[dict[str, str]]:
+            from circuitlang._ir.lowering import polarity_cases
+
+            checked = self.model._checked
+            return polarity_cases(
+                checked, scenario=self.scenario, ablated=self.ablated, settings=self.settings
+            )
+
+        return self.remembered("cases", enumerate_cases)
+
+    @cached_property
+    def unavailable(self) -> Mapping[str, str]:
+        """The properties and `let`s that mention an ablated neuron, each with a message that says so."""
+        return self.remembered("unavailable", lambda: dict(self.system.unavailable))
 
     @cached_property
     def system(self) -> System:
@@ -43,6 +68,8 @@ class Variant:
         return self.system if case == self.cases[0] else self.system_with(case)
 
     def system_with(self, settings: Mapping[str, float | str]) -> System:
+        from circuitlang._ir.lowering import lower
+
         return lower(
             self.model._checked,
             scenario=self.scenario,
@@ -86,7 +113,7 @@ def select_variants(
         for name in (groups if "all" in names else names)
     ]
     for variant in variants:
-        _ = variant.system  # A bad option should fail now, not after the work on earlier ablations.
+        _ = variant.unavailable  # A bad option should fail now, not after the work on earlier ablations.
     return variants
 
 
@@ -101,12 +128,12 @@ def select_properties(variants: list[Variant], wanted: Names) -> tuple[dict[str,
         raise UsageError(f"{model.file} has no property; add one, as in `property safe: always x < 1`")
     named = pick("property", wanted, model.properties)
     names = named or model.properties
-    chosen = {v.name: [name for name in names if name in v.system.properties] for v in variants}
+    chosen = {v.name: [name for name in names if name not in v.unavailable] for v in variants}
     nowhere = [name for name in names if not any(name in found for found in chosen.values())]
     if nowhere and (named or len(nowhere) == len(names)):
-        raise UsageError(variants[0].system.unavailable[nowhere[0]])
+        raise UsageError(variants[0].unavailable[nowhere[0]])
     notes = [
-        f"Left out for {variant.name}: {variant.system.unavailable[name]}"
+        f"Left out for {variant.name}: {variant.unavailable[name]}"
         for variant in variants
         for name in names
         if name not in chosen[variant.name]

@@ -1,20 +1,37 @@
 """`verify`."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from __future__ import annotations
 
-from circuitlang._analysis.verification import verify_system
-from circuitlang._api.execution import Execution, Progress
-from circuitlang._api.model import Model, ModelLike
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from circuitlang._api.cluster import Scheduler
+from circuitlang._api.execution import Execution, Progress, is_euclidean
+from circuitlang._api.model import ModelLike
 from circuitlang._api.names import Names, Settings
 from circuitlang._api.results.verification import Outcome, Verification
-from circuitlang._api.variants import Variant, in_case, select_properties, select_variants, title_of
+from circuitlang._api.variants import (
+    Polarities,
+    Variant,
+    in_case,
+    select_properties,
+    select_variants,
+    title_of,
+)
+from circuitlang._codegen.backends import load_problem
+from circuitlang._codegen.program import Compiled
 from circuitlang._errors import UsageError
-from circuitlang._ir.system import System
-from circuitlang._runtime.control import Control
-from circuitlang._runtime.verification import Decision
+from circuitlang._ir.display import DisplayUnit
+from circuitlang._runtime.verification import Decision, decide
 
-_Solver = Callable[[System, Sequence[str], str, Control], Iterable[Decision]]
+if TYPE_CHECKING:
+    from circuitlang._ir.system import System
+
+_Units = dict[str, DisplayUnit]
+_Answers = tuple[list[Decision], _Units]
+_Solver = Callable[[Variant, Polarities, list[str], Execution], _Answers]
 
 
 def verify(
@@ -25,7 +42,9 @@ def verify(
     ablation: Names = None,
     ablate: Names = None,
     set: Settings = None,
+    method: str = "taylor",
     solver: str = "builtin",
+    scheduler: Scheduler = None,
     backend: str | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
@@ -41,8 +60,8 @@ def verify(
         raise UsageError(f"no solver {solver}; choose builtin or dreach")
     variants = select_variants(model, scenario, ablation, ablate, set)
     names, notes = select_properties(variants, property)
-    solve: _Solver = _dreach(variants[0].model) if solver == "dreach" else verify_system
-    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    solve: _Solver = _dreach if solver == "dreach" else partial(_builtin, is_euclidean(method))
+    execution = Execution.start(backend, jobs, timeout, seed, progress, scheduler)
     outcomes = [
         outcome
         for variant, share in execution.over(variants)
@@ -51,17 +70,34 @@ def verify(
     return Verification(title_of(variants), tuple(outcomes), execution.backend, tuple(notes), solver)
 
 
-def _dreach(model: Model) -> _Solver:
+def _builtin(
+    euclidean: bool, variant: Variant, case: Polarities, names: list[str], execution: Execution
+) -> _Answers:
+    def compile_case() -> tuple[Compiled, _Units]:
+        from circuitlang._analysis.verification import plan_verification
+
+        system = variant.system_of(case)
+        return plan_verification(system, names, euclidean), _units_of(system)
+
+    compiled, units = variant.remembered(("verify", case, names, euclidean), compile_case)
+    problem = load_problem(compiled, execution.backend)
+    return [decide(problem, name, execution.control) for name in names], units
+
+
+def _dreach(variant: Variant, case: Polarities, names: list[str], execution: Execution) -> _Answers:
     from circuitlang._api.exporting import refusals_as_errors
     from circuitlang._export.dreach import decide_with_dreach, find_dreach
 
-    program = find_dreach()
+    program, system = find_dreach(), variant.system_of(case)
+    with refusals_as_errors(variant.model):
+        decisions = [
+            decide_with_dreach(program, system, n, execution.backend, execution.control) for n in names
+        ]
+    return decisions, _units_of(system)
 
-    def solve(system: System, names: Sequence[str], backend: str, control: Control) -> list[Decision]:
-        with refusals_as_errors(model):
-            return [decide_with_dreach(program, system, name, backend, control) for name in names]
 
-    return solve
+def _units_of(system: System) -> _Units:
+    return {quantity.name: quantity.unit for quantity in system.uncertain}
 
 
 def _decide(
@@ -73,9 +109,7 @@ def _decide(
         open_names = [name for name in names if outcomes[name].verdict != "refuted"]
         if not open_names:
             break
-        system = variant.system_of(case)
-        units = {quantity.name: quantity.unit for quantity in system.uncertain}
-        decisions = solve(system, open_names, share.backend, share.control)
+        decisions, units = solve(variant, case, open_names, share)
         for name, decision in zip(open_names, decisions, strict=True):
             outcome = replace(outcomes[name], cells=outcomes[name].cells + decision.cells)
             if decision.verdict == "refuted":

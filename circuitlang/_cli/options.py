@@ -22,6 +22,11 @@ Properties = Annotated[
 Variables = Annotated[
     list[str] | None, Option("--variable", metavar="NAME", help="Report only this state or let. Repeatable.")
 ]
+TubeMethod = Annotated[
+    str,
+    Option("--method", metavar="taylor|euclidean", help="euclidean is the far slower method of the papers."),
+]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
 class Selection(TypedDict):

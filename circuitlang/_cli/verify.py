@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import circuitlang
-from circuitlang._cli.options import Execution, File, Output, Properties, Selection
+from circuitlang._cli.options import Execution, File, Output, Properties, Scheduler, Selection, TubeMethod
 from circuitlang._cli.output import run_analysis
 
 Solver = Annotated[
@@ -21,7 +21,9 @@ def verify(
     file: File,
     *,
     property: Properties = None,
+    method: TubeMethod = "taylor",
     solver: Solver = "builtin",
+    scheduler: Scheduler = None,
     selection: Selection,
     output: Output,
     execution: Execution,
@@ -30,5 +32,14 @@ def verify(
     run_analysis(
         "verifying",
         output,
-        partial(circuitlang.verify, file, property=property, solver=solver, **selection, **execution),
+        partial(
+            circuitlang.verify,
+            file,
+            property=property,
+            method=method,
+            solver=solver,
+            scheduler=scheduler,
+            **selection,
+            **execution,
+        ),
     )

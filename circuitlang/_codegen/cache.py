@@ -5,17 +5,23 @@ so nothing can be left waiting: two processes that miss at once both build.
 """
 
 import atexit
+import contextlib
 import hashlib
 import os
+import pickle
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import TypeVar, cast
 
 from circuitlang._resources import resource_folder
 
-_BUILT_FROM = {"_runtime", "_codegen", "native"}
+_Value = TypeVar("_Value")
+_MAX_ENTRIES = 1000
+_ENTRY = re.compile(r"[0-9a-f]{32}-[0-9a-f]{32}\.(o|so|plan)")
 
 
 def digest(*parts: str | bytes) -> str:
@@ -27,10 +33,26 @@ def digest(*parts: str | bytes) -> str:
 
 
 @cache
-def package_digest() -> str:
-    """Changes whenever the code or the templates do."""
-    files = [*Path(__file__).parents[1].rglob("*.py"), *resource_folder("codegen_templates").rglob("*.j2")]
-    return digest(*(path.read_bytes() for path in sorted(files) if path.parent.name in _BUILT_FROM))
+def package_digest(*subpackages: str) -> str:
+    """Changes whenever the templates, the grammar or the code do: all of it, or these subpackages."""
+    code = [(Path(__file__).parents[1] / name, "*.py") for name in subpackages or [""]]
+    sources = [*code, (resource_folder("codegen_templates"), "*.j2"), (resource_folder("grammars"), "*.lark")]
+    return digest(
+        *(path.read_bytes() for folder, pattern in sources for path in sorted(folder.rglob(pattern)))
+    )
+
+
+def remembered(key: object, compute: Callable[[], _Value]) -> _Value:
+    """What `compute` gave in any earlier run with this key, which must hold all that the value depends on."""
+
+    def build(path: Path) -> None:
+        path.write_bytes(pickle.dumps(compute()))
+
+    try:
+        content = cached_file(digest(package_digest(), repr(key)), ".plan", build).read_bytes()
+    except OSError:
+        return compute()
+    return cast(_Value, pickle.loads(content))
 
 
 def cached_file(key: str, suffix: str, build: Callable[[Path], None], use_shared: bool = True) -> Path:
@@ -52,6 +74,7 @@ def _entry(folder: Path, key: str, suffix: str, build: Callable[[Path], None]) -
         built = Path(scratch) / f"built{suffix}"
         build(built)
         content = built.read_bytes()
+    _make_room(folder)
     path = folder / f"{key}-{digest(content)}{suffix}"
     handle, partial = tempfile.mkstemp(prefix="partial-", dir=folder)
     try:
@@ -61,6 +84,15 @@ def _entry(folder: Path, key: str, suffix: str, build: Callable[[Path], None]) -
     finally:
         Path(partial).unlink(missing_ok=True)
     return path
+
+
+def _make_room(folder: Path) -> None:
+    """The older half goes when the cache is full. A library that is loaded outlives its file."""
+    entries = [folder / name for name in os.listdir(folder) if _ENTRY.fullmatch(name)]
+    if len(entries) > _MAX_ENTRIES:
+        with contextlib.suppress(FileNotFoundError):
+            for path in sorted(entries, key=os.path.getmtime)[: len(entries) // 2]:
+                path.unlink()
 
 
 def _private_folder() -> Path | None:

@@ -83,5 +83,9 @@ def _machine(command: tuple[str, ...]) -> str:
         features = platform.node()
     status = os.stat(command[0])
     return digest(
-        package_digest(), *command, f"{status.st_size} {status.st_mtime_ns}", platform.machine(), features
+        package_digest("_runtime", "_codegen"),
+        *command,
+        f"{status.st_size} {status.st_mtime_ns}",
+        platform.machine(),
+        features,
     )

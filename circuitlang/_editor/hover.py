@@ -7,7 +7,7 @@ import sympy
 
 from circuitlang._api.results.numbers import format_quantity
 from circuitlang._api.results.printing import as_notation
-from circuitlang._api.showing import _nominal_values, _number
+from circuitlang._api.showing import as_number, nominal_values
 from circuitlang._editor.document import Document
 from circuitlang._errors import CircuitError
 from circuitlang._ir.lowering import lower
@@ -68,7 +68,7 @@ def _describe_neuron(name: str, document: Document) -> str:
     parts = [heading, _code([f"{state.symbol.name}' = {as_notation(state.rate)}" for state in own])]
     rest = sympy.Symbol(f"{name}.V_eq")
     label, potential = ("Resting", rest) if rest in values else ("Starting", own[0].initial)
-    parts.append(f"{label} potential: {format_quantity(_number(potential, values), own[0].unit)}")
+    parts.append(f"{label} potential: {format_quantity(as_number(potential, values), own[0].unit)}")
     if system.uncertain:
         parts.append("Uncertain quantities are at their midpoint or mean.")
     if case:
@@ -81,7 +81,7 @@ def _lowered(model: CheckedModel) -> tuple[System, dict[sympy.Symbol, sympy.Expr
     unknown = open_polarities(surviving_network(model.structure, ()), model.declared.bindings)
     case = dict.fromkeys(unknown, model.structure.polarities[0]) if unknown else {}
     system = lower(model, settings=case)
-    return system, _nominal_values(system), case
+    return system, nominal_values(system), case
 
 
 def _code(lines: list[str]) -> str:

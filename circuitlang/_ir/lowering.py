@@ -15,12 +15,12 @@ from circuitlang._ir.symbols import Symbols
 from circuitlang._ir.system import State, System, Term
 from circuitlang._ir.translation import merged
 from circuitlang._semantics.model import HORIZON, CheckedModel, Configuration, current_into
-from circuitlang._semantics.settings import Setting, check_ablated, configure, split_setting
+from circuitlang._semantics.settings import Setting, check_ablated, configure
 from circuitlang._syntax import limits
 from circuitlang._syntax.faults import Fault, listed
 from circuitlang._syntax.memory import collector_paused
 
-__all__ = ["Setting", "lower", "polarity_cases", "split_setting"]
+__all__ = ["Setting", "lower", "polarity_cases"]
 
 
 @collector_paused()

@@ -11,17 +11,10 @@ from typing import Literal
 
 import sympy
 
+from circuitlang._ir.display import DisplayUnit as DisplayUnit
 from circuitlang._runtime.formula import Formula
 
 TIME = sympy.Symbol("t")
-
-
-@dataclass(frozen=True)
-class DisplayUnit:
-    """The unit in which the file writes a quantity: an SI value divided by `scale` is in `text`."""
-
-    text: str = ""
-    scale: Fraction = Fraction(1)
 
 
 @dataclass(frozen=True)

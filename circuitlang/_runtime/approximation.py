@@ -20,6 +20,8 @@ MAX_NUMBERS = 50_000_000
 """In the polynomials of one batch."""
 _SHORTEST_STEP = 1e-11
 """As a fraction of the time since the last breakpoint."""
+_SHORTEST_AFTER_STALL = 1e-4
+"""Where one cell blows up its neighbours do, and all would share the many steps of each."""
 _MAX_ITERATIONS = 8
 
 
@@ -58,7 +60,7 @@ def approximate(
     longest = float(schedule.times[-1]) * min(0.25, 2 * tolerance ** (1 / TIME_TERMS))
     pieces: list[Array] = []
     stretches, fractions = [], []
-    proposal = longest
+    proposal, shortest = longest, _SHORTEST_STEP
     for stretch, length in enumerate(schedule.lengths.tolist()):
         fraction = 0.0
         if steering is not None:
@@ -68,9 +70,9 @@ def approximate(
             control.check_deadline()
             if len(pieces) >= most:
                 stepper.abandon(stepper.alive, len(pieces), -1)
-            if proposal < min(longest, _SHORTEST_STEP * length * max(fraction, 1e-9)) and stepper.any_alive:
+            if proposal < min(longest, shortest * length * max(fraction, 1e-9)) and stepper.any_alive:
                 stepper.abandon_worst(len(pieces))
-                proposal = longest * 1e-3
+                proposal, shortest = longest * 1e-2, _SHORTEST_AFTER_STALL
             following, terms = 1.0, None
             if stepper.any_alive:
                 parts = math.ceil((1 - fraction) * length / min(proposal, longest))

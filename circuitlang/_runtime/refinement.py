@@ -38,8 +38,8 @@ def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
     own = _influence(tube.space, own_terms)
     influence = np.where(error_matters[:, None], influence + 0.1 * own, own)
     tighten = np.zeros(len(scales), int)
-    if error_matters.any():
-        tighten[error_matters] = _levels_to_add(tube, np.flatnonzero(error_matters))
+    if len(rows := np.flatnonzero(error_matters & (tube.approximation.stalled_step == len(tube.grid)))):
+        tighten[rows] = _levels_to_add(tube, rows)
     return {"error": badness, "influence": influence, "tighten": tighten}
 
 

@@ -84,3 +84,31 @@ def test_without_a_working_compiler_numpy_runs(compiler, monkeypatch):
         assert circuitlang.simulate(circuitlang.loads(MODEL)).values["x"][-1] == pytest.approx(math.exp(-1))
     with pytest.raises(circuitlang.UsageError, match="--backend numpy"):
         circuitlang.simulate(circuitlang.loads(MODEL), backend="native")
+
+
+def test_a_warm_verify_does_no_symbolic_work():
+    script = "import sys, circuitlang as c; print(c.verify('logistic').exit_status, 'sympy' in sys.modules)"
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1].split() == ["0", "False"]
+
+
+def test_a_remembered_plan_is_not_used_for_another_model(tmp_path):
+    def verdict(limit, **options):
+        (tmp_path / "limit.circ").write_text(f"param limit = {limit}")
+        (tmp_path / "main.circ").write_text(f'{MODEL}\ninclude "limit.circ"\nproperty p: x at 1 < limit')
+        return circuitlang.verify(tmp_path / "main.circ", backend="numpy", **options).results[0].verdict
+
+    assert [verdict(0.4), verdict(0.3), verdict(0.4, set={"x": 2}), verdict(0.4, set={"x": 1})] == [
+        "proved",
+        "refuted",
+        "refuted",
+        "proved",
+    ]
+
+
+def test_a_full_cache_drops_its_older_entries_and_nothing_else(cache):
+    cache.mkdir(mode=0o700)
+    for name in [*(f"{k:032x}-{k:032x}.so" for k in range(1001)), "notes.so"]:
+        (cache / name).touch()
+    cached_file("key", ".o", writing(b"built"))
+    assert len(list(cache.iterdir())) == 503 and (cache / "notes.so").exists()

@@ -4,7 +4,7 @@ import decimal
 import math
 from fractions import Fraction
 
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 
 _DIGITS = 6
 

@@ -84,6 +84,10 @@ class Reachability(ResultByAblation[Tube], PlottableResult):
         return sum(tube.cells for tube in self.ablations.values())
 
     @property
+    def ratio(self) -> float | None:
+        return self._only.ratio
+
+    @property
     def complete(self) -> bool:
         return all(tube.complete for tube in self.ablations.values())
 

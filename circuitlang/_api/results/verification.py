@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from circuitlang._api.results.base import REFUTED_STATUS, UNKNOWN_STATUS, PlottableResult
 from circuitlang._api.results.document import Block, Listing, Paragraph, Table
 from circuitlang._api.results.numbers import format_quantity
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
