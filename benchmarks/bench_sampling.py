@@ -31,7 +31,7 @@ RESPONSES = ["REV", "NR", "F_ACC", "F_DEC", "FWD", "B_ACC", "B_DEC"]
 AVA, AVB = unit.NEURONS.index("AVA"), unit.NEURONS.index("AVB")
 SAMPLES = 2048
 ERROR_LIMIT = 1e-3
-REPEATS = 7
+REPEATS = 5
 
 Solver = Callable[[Floats], Floats]
 """From gap conductances [samples, neurons] in nS to the potentials at 40 ms and the drive at 10 ms, in mV."""
@@ -143,7 +143,7 @@ def whole_runs() -> list[Figure]:
     run = partial(
         circuitlang.estimate, model, scenario="uniform", property=RESPONSES, backend="native", seed=0
     )
-    many, certified = 500_000, 5000
+    many, certified = 1_000_000, 5000
     one, two = best_seconds([partial(run, samples=many, jobs=jobs) for jobs in (1, 2)], time.perf_counter)
     certify = partial(run, samples=certified, certify=True, jobs=1)
     undecided = max(row.undecided for row in certify().results)

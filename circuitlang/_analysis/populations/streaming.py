@@ -10,10 +10,13 @@ from circuitlang._runtime.control import Control, OutOfTime
 from circuitlang._runtime.rounding import Array
 
 _FIRST_BATCH = 32
-_LARGEST_BATCH = 16_384
+_LARGEST_BATCH = 4096
 _LARGEST_SHARED_BATCH = 256
-_SECONDS_PER_ROUND = 0.2
+_SECONDS_PER_BATCH = 0.2
 """Native code cannot be interrupted, so this is about how late a timeout or Ctrl-C may be noticed."""
+_SECONDS_PER_ROUND = 1.0
+_MOST_TURNS = 32
+"""Batches for each thread in a round. Threads idle at its end, but a rule may stop near its start."""
 
 
 class Source(Protocol):
@@ -22,18 +25,21 @@ class Source(Protocol):
 
 def stream_verdicts(judge: Judge, source: Source, limit: int, control: Control) -> Iterator[Array]:
     """Arrays [samples, properties], until `limit` or the deadline. No verdict depends on the threads."""
-    first, size = 0, _FIRST_BATCH
+    first, size, turns = 0, _FIRST_BATCH, 1
     while first < limit:
         spans: list[tuple[int, int]] = []
-        while first < limit and len(spans) < control.jobs * (4 if size == _LARGEST_BATCH else 1):
+        while first < limit and len(spans) < control.jobs * turns:
             spans.append((first, min(size, limit - first)))
             first += spans[-1][1]
             if judge.shares_steps:
                 size = min(2 * size, _LARGEST_SHARED_BATCH)
         start = time.monotonic()
         batches = control.map(partial(_judged, judge, source), spans)
-        if not judge.shares_steps and time.monotonic() - start < _SECONDS_PER_ROUND / 2:
-            size = min(2 * size, _LARGEST_BATCH)
+        doubled = 2 * (time.monotonic() - start)
+        if not judge.shares_steps and size < _LARGEST_BATCH and doubled < _SECONDS_PER_BATCH * turns:
+            size *= 2
+        elif doubled < _SECONDS_PER_ROUND:
+            turns = min(2 * turns, _MOST_TURNS)
         for batch in batches:
             if batch is None:
                 return
