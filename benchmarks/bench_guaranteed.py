@@ -1,4 +1,4 @@
-"""Intervals that surely hold the probability of reversal. `--long` adds ten minutes on all eight conductances."""
+"""Intervals that surely hold P(REV). `--long` adds ten minutes on all eight conductances."""
 
 import sys
 import time

@@ -24,7 +24,8 @@ def synthetic_circuit(count: int) -> str:
 
     lines = [
         "circuit synthetic",
-        "defaults { C = 10 pF, R = 10 GOhm, V_leak = -35 mV, g_gap = 5 nS, g_syn = 0.6 nS, V_range = 35 mV, k = -4.4 }",
+        "defaults { C = 10 pF, R = 10 GOhm, V_leak = -35 mV",
+        "g_gap = 5 nS, g_syn = 0.6 nS, V_range = 35 mV, k = -4.4 }",
         "polarity excitatory = 0 mV; polarity inhibitory = -48 mV",
         "stimulus tap: 100 pA into N0, N1, N2 from 10 ms to 40 ms; horizon 60 ms",
         *(f"neuron N{k}: {'excitatory' if k % 10 else 'inhibitory'}" for k in range(count)),

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from circuitlang._codegen.cache import package_digest
 from circuitlang._errors import AnalysisError, UsageError
 
 if TYPE_CHECKING:
@@ -46,11 +47,9 @@ class Cluster:
         import cloudpickle
         import distributed
 
-        from circuitlang import __version__
-
         # A task's result, unlike scattered data, is made again if its worker dies.
         packed = self._client.submit(bytes, cloudpickle.dumps(work), pure=False)
-        futures = [self._client.submit(_run, __version__, packed, [job], pure=False) for job in jobs]
+        futures = [self._client.submit(_run, package_digest(), packed, [job], pure=False) for job in jobs]
         try:
             return list(self._client.gather(futures))
         except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
@@ -73,10 +72,8 @@ def _connect(address: str) -> Client:
 
 
 def _run(version: str, packed: bytes, jobs: list[Any]) -> Any:
-    from circuitlang import __version__
-
-    if version != __version__:
-        raise UsageError(f"a worker has circuitlang {__version__}, not {version}; install the same on all")
+    if version != package_digest():
+        raise UsageError("a worker has another version of circuitlang; install the same one on every machine")
     return _unpacked(packed)(*jobs)
 
 

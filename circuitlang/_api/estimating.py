@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from circuitlang._analysis.populations.judges import DEFAULT_TOLERANCE
 from circuitlang._analysis.populations.tallying import Sampling, tally_system
+from circuitlang._api.cluster import Scheduler
 from circuitlang._api.execution import Execution, Progress
 from circuitlang._api.methods import Method, flag, number_between
 from circuitlang._api.model import ModelLike
@@ -43,6 +44,7 @@ def estimate(
     ablation: Names = None,
     ablate: Names = None,
     set: Settings = None,
+    scheduler: Scheduler = None,
     backend: str | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
@@ -59,7 +61,7 @@ def estimate(
     variants = select_variants(model, scenario, ablation, ablate, set)
     names, notes = select_properties(variants, property)
     _require_population(variants, allow_inputs=guaranteed)
-    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    execution = Execution.start(backend, jobs, timeout, seed, progress, scheduler)
     title = title_of(variants)
 
     if guaranteed:

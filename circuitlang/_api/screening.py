@@ -9,6 +9,7 @@ from functools import partial
 from circuitlang._analysis.populations.estimators import FixedCount
 from circuitlang._analysis.populations.influence import measure_influences
 from circuitlang._analysis.populations.tallying import Sampling, Tally, tally_briefly
+from circuitlang._api.cluster import Scheduler
 from circuitlang._api.estimating import (
     require_no_inputs,
     require_one_case,
@@ -47,6 +48,7 @@ def screen(
     ablation: Names = None,
     ablate: Names = None,
     set: Settings = None,
+    scheduler: Scheduler = None,
     backend: str | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
@@ -80,7 +82,7 @@ def screen(
     if ranges := {q.name: None for v in variants for q in v.system.uncertain if q.distribution is None}:
         notes.append(f"Sampled uniformly, for want of a distribution: {abridged(ranges)}.")
 
-    execution = Execution.start(backend, jobs, timeout, seed, progress)
+    execution = Execution.start(backend, jobs, timeout, seed, progress, scheduler)
     count = samples or _DEFAULT_SAMPLES
     rule = FixedCount(count, DEFAULT_CONFIDENCE)
     sampling = Sampling(

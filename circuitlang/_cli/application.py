@@ -1,28 +1,30 @@
 """The list of commands."""
 
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import circuitlang
-from circuitlang._cli.check import check
-from circuitlang._cli.examples import examples
 from circuitlang._cli.failures import reporting_failures
 from circuitlang._cli.options import with_option_groups
-from circuitlang._cli.reach import reach
-from circuitlang._cli.show import show
-from circuitlang._cli.simulate import simulate
-from circuitlang._cli.verify import verify
 
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "check": check,
-    "show": show,
-    "simulate": simulate,
-    "reach": reach,
-    "verify": verify,
-    "examples": examples,
-}
+_COMMANDS = (
+    "check",
+    "show",
+    "simulate",
+    "reach",
+    "verify",
+    "map",
+    "estimate",
+    "screen",
+    "export",
+    "import_",
+    "report",
+    "examples",
+    "lsp",
+)
+"""Each is a function in the module of the same name."""
 
 
 def build_application() -> typer.Typer:
@@ -34,8 +36,9 @@ def build_application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     application.callback()(_circuitlang)
-    for name, command in _COMMANDS.items():
-        application.command(name)(reporting_failures(with_option_groups(command)))
+    for name in _COMMANDS:
+        command = getattr(import_module(f"circuitlang._cli.{name}"), name)
+        application.command(name.rstrip("_"))(reporting_failures(with_option_groups(command)))
     return application
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, TypedDict
 from typer import Option
 
 import circuitlang
-from circuitlang._cli.options import Execution, File, Output, Properties, Selection
+from circuitlang._cli.options import Execution, File, Output, Properties, Scheduler, Selection
 from circuitlang._cli.output import run_analysis
 from circuitlang._cli.tables import Csv, StepTolerance, saving_csv
 
@@ -58,8 +58,17 @@ def estimate(
     selection: Selection,
     output: Output,
     csv: Csv = None,
+    scheduler: Scheduler = None,
     execution: Execution,
 ) -> None:
     """Estimate, test or bound the probability of properties."""
-    analyse = partial(circuitlang.estimate, file, property=property, **statistics, **selection, **execution)
+    analyse = partial(
+        circuitlang.estimate,
+        file,
+        property=property,
+        scheduler=scheduler,
+        **statistics,
+        **selection,
+        **execution,
+    )
     run_analysis("estimating", output, saving_csv(csv, analyse))

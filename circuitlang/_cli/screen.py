@@ -7,7 +7,7 @@ from typing import Annotated, TypedDict
 from typer import Option
 
 import circuitlang
-from circuitlang._cli.options import Execution, File, Output, Properties, Selection
+from circuitlang._cli.options import Execution, File, Output, Properties, Scheduler, Selection
 from circuitlang._cli.output import run_analysis
 from circuitlang._cli.tables import Csv, StepTolerance, saving_csv
 
@@ -46,8 +46,11 @@ def screen(
     selection: Selection,
     output: Output,
     csv: Csv = None,
+    scheduler: Scheduler = None,
     execution: Execution,
 ) -> None:
     """Try ablations, polarities or parameters in bulk, and rank them."""
-    analyse = partial(circuitlang.screen, file, property=property, **search, **selection, **execution)
+    analyse = partial(
+        circuitlang.screen, file, property=property, scheduler=scheduler, **search, **selection, **execution
+    )
     run_analysis("screening", output, saving_csv(csv, analyse))

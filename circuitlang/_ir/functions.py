@@ -3,7 +3,11 @@
 `exp log sqrt sin cos tan tanh` are SymPy's own. `min` and `max` are written with `ramp`.
 """
 
+from functools import cache
+
 import sympy
+
+_X = sympy.Dummy("x", real=True)
 
 
 class _Unary(sympy.Function):  # type: ignore[misc]
@@ -73,9 +77,17 @@ def stabilised(expression: sympy.Expr) -> sympy.Expr:
 
 def in_standard_functions(expression: sympy.Expr) -> sympy.Expr:
     """The same expression in SymPy's own functions, for comparing and for numerical references."""
-    x = sympy.Dummy("x", real=True)
+    return expression.replace(
+        lambda node: isinstance(node, _Unary),
+        lambda node: _meanings()[node.func].xreplace({_X: node.args[0]}),
+    )
+
+
+@cache
+def _meanings() -> dict[type, sympy.Expr]:
+    x = _X
     logistic, relative = 1 / (1 + sympy.exp(-x)), (sympy.exp(x) - 1) / x
-    meanings = {
+    return {
         sigmoid: logistic,
         sigmoid_slope: logistic.diff(x),
         exprel: sympy.Piecewise((1, sympy.Eq(x, 0)), (relative, True)),
@@ -84,6 +96,3 @@ def in_standard_functions(expression: sympy.Expr) -> sympy.Expr:
         ramp: sympy.Max(x, 0),
         step: sympy.Heaviside(x),
     }
-    return expression.replace(
-        lambda node: isinstance(node, _Unary), lambda node: meanings[node.func].xreplace({x: node.args[0]})
-    )

@@ -15,6 +15,7 @@ from circuitlang._ir.display import DisplayUnit as DisplayUnit
 from circuitlang._runtime.formula import Formula
 
 TIME = sympy.Symbol("t")
+_PLAIN = DisplayUnit()
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Term:
 
     expression: sympy.Expr
     guards: tuple[Guard, ...] = ()
-    unit: DisplayUnit = DisplayUnit()
+    unit: DisplayUnit = _PLAIN
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class State:
     initial: sympy.Expr
     """Over parameters alone. An uncertain start is an `Uncertain` with a symbol of its own."""
     rate: sympy.Expr
-    unit: DisplayUnit = DisplayUnit()
+    unit: DisplayUnit = _PLAIN
     line: int = 0
 
 
@@ -71,7 +72,7 @@ class Uncertain:
     nominal: sympy.Expr
     """The midpoint or the mean."""
     distribution: Distribution | None = None
-    unit: DisplayUnit = DisplayUnit()
+    unit: DisplayUnit = _PLAIN
     line: int = 0
 
 
@@ -120,7 +121,7 @@ class System:
     name: str
     states: tuple[State, ...]
     horizon: Fraction
-    time_unit: DisplayUnit = DisplayUnit()
+    time_unit: DisplayUnit = _PLAIN
     uncertain: tuple[Uncertain, ...] = ()
     definitions: Mapping[sympy.Symbol, Term] = field(default_factory=dict)
     """The other parameters, each over `uncertain` (no inputs), `enclosures` and earlier definitions."""

@@ -12,7 +12,7 @@ import circuitlang
 from circuitlang._cli.application import build_application
 
 COMMANDS = typer.main.get_command(build_application()).commands
-PRESENTATION = {"file", "json", "plot", "latex", "output"}
+PRESENTATION = {"file", "json", "plot", "latex", "output", "csv"}
 
 
 def python(*arguments, **options):
@@ -22,7 +22,12 @@ def python(*arguments, **options):
 @pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"examples"}))
 def test_a_command_has_the_options_of_its_function(name):
     options = {parameter.name for parameter in COMMANDS[name].params} - PRESENTATION
-    assert options == inspect.signature(getattr(circuitlang, name)).parameters.keys() - {"model", "progress"}
+    assert (
+        options
+        == inspect.signature(getattr(circuitlang, name)).parameters.keys()
+        - {"model", "progress"}
+        - PRESENTATION
+    )
 
 
 @pytest.mark.parametrize(
