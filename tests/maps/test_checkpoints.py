@@ -69,6 +69,7 @@ def test_version_1_still_opens(cli, version_1):
 def test_other_ablations_stay_in_the_file(tmp_path):
     options = {
         "property": "reversal",
+        "unknown": 0.01,
         "set": "AVM.g_gap in [1 nS, 10 nS]",
         "checkpoint": tmp_path / "work.map",
     }
