@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal
@@ -11,7 +11,7 @@ from circuitlang._api.model import loads
 from circuitlang._api.names import Names, split_names
 from circuitlang._api.results.importing import Import
 from circuitlang._authoring.files import read_content
-from circuitlang._authoring.text import Namer, one_line
+from circuitlang._authoring.text import Namer
 from circuitlang._connectomes.attributes import Attributes, read_attributes
 from circuitlang._connectomes.circuit import circuit_text
 from circuitlang._connectomes.tables import read_tables
@@ -27,8 +27,9 @@ _KINDS: dict[str | None, Literal["chemical", "gap"] | None] = {
     "gap": "gap",
     "electrical": "gap",
 }
-_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?sbml)")
-_Draft = tuple[str, Mapping[str, float], Sequence[str]]
+_XML = re.compile(r"\s*<([?!]|html|(\w+:)?sbml)", re.IGNORECASE)
+_TIME = re.compile(r"(?P<number>(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?) *(?P<unit>[nuµμm]?s|min|hour|day)?")
+_Draft = tuple[str, dict[str, float], list[str]]
 """The text, the counts and the notes."""
 
 
@@ -128,8 +129,10 @@ def _time(horizon: float | str | None) -> str | None:
     """A bare number is in seconds, as in every other option."""
     if horizon is None:
         return None
-    text = one_line(str(horizon))
-    return text if text[-1:].isalpha() else f"{text} s"
+    time = _TIME.fullmatch(str(horizon).strip())
+    if not time or not float(time["number"]):
+        raise UsageError(f'the horizon `{horizon}` must be a positive time, such as "60 ms"')
+    return f"{time['number']} {time['unit'] or 's'}"
 
 
 def _total(counts: Iterable[Fraction]) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import sympy
 
@@ -12,7 +13,7 @@ from circuitlang._authoring.text import Namer, comment, paragraphs, with_remarks
 TIME = sympy.Dummy("t", real=True)
 """A dummy, like every symbol that we make up, so that no name in the source can be taken for it."""
 
-Binding = sympy.Expr | tuple[sympy.Expr, sympy.Expr] | str
+Binding: TypeAlias = sympy.Expr | tuple[sympy.Expr, sympy.Expr] | str
 """A value, a range, or text such as `~ normal(1, 0.1)`."""
 Printer = Callable[[sympy.Basic], str]
 

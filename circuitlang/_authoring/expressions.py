@@ -31,6 +31,8 @@ _IDENTITIES: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
 
 value_at = sympy.Function("value_at")
 """`value_at(x, 5)` is the language's `x at 5`."""
+inert_power = sympy.Function("inert_power", real=True)
+"""A power that SymPy leaves alone. It would write 12^0.123456789 as the root of a vast integer."""
 
 
 class Unsupported(UsageError):
@@ -63,10 +65,10 @@ class _Printer:
             return self._sum(node), _SUM
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
             return self._product(node), _PRODUCT
-        if node.is_Pow:
-            if node.exp == sympy.S.Half:
-                return f"sqrt({self.text(node.base)})", _ATOM
-            return f"{self.text(node.base, _ATOM)}^{self.text(node.exp, _ATOM)}", _POWER
+        if node.is_Pow and node.exp == sympy.S.Half:
+            return f"sqrt({self.text(node.base)})", _ATOM
+        if node.is_Pow or node.func == inert_power:
+            return "^".join(self.text(operand, _ATOM) for operand in node.args), _POWER
         if isinstance(node, sympy.logic.boolalg.Boolean):
             return self._condition(node)
         return self._call(node)

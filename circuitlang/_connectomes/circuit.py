@@ -55,7 +55,7 @@ def _neurons(
 ) -> Iterator[tuple[str, str]]:
     for neuron, cells in wiring.neurons.items():
         given = dict(attributes.get(neuron, {}))
-        remarks = [" + ".join(cells)] if cells != (neuron,) else []
+        remarks = [" + ".join(cells)] if list(cells) != [neuron] else []
         if "polarity" not in given:
             remarks.append("polarity assumed")
         options = [given.pop("role", ""), given.pop("polarity", polarity)]

@@ -21,6 +21,7 @@ from circuitlang._syntax.source import Source, _decode
 _XLS_MARK, _ZIP_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _SEPARATORS = "\t;,|"
 _MOST_CELLS = 20_000_000
+_MOST_CONTACTS = 10**9
 _MOST_LINES_IN_A_CELL = 3
 _NUMBER = re.compile(r"[+-]?(\d{1,20}\.?\d{0,30}|\.\d{1,30})(e[+-]?\d\d?)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+", re.ASCII)
@@ -81,6 +82,10 @@ class Grid:
         count = Fraction(text.replace(",", "."))
         if count < 0:
             raise self.fault(f"the count {text} is negative; give polarities with --attributes", row)
+        if count > _MOST_CONTACTS:
+            raise self.fault(
+                f"the count {text} is above the limit of {_MOST_CONTACTS:,}; rescale the table", row
+            )
         return count
 
 
@@ -101,7 +106,7 @@ def read_grids(content: bytes, file: str) -> list[Grid]:
             sheets = xlrd.open_workbook(
                 file_contents=content, logfile=io.StringIO(), ragged_rows=True
             ).sheets()
-        return [Grid(file, one_line(sheet.name), partial(_xls_rows, sheet)) for sheet in sheets]
+        return [Grid(file, one_line(sheet.name), partial(_xls_rows, xlrd, sheet)) for sheet in sheets]
     if content.startswith(_ZIP_MARK):
         openpyxl = optional_library("openpyxl", "tables", "reading an xlsx workbook")
         with _reading_workbook(file):
@@ -123,9 +128,7 @@ def _reading_workbook(file: str) -> Iterator[None]:
         raise UsageError(f"{file} is damaged, or no xls or xlsx workbook ({reason}); save it again") from None
 
 
-def _xls_rows(sheet: Any) -> Iterator[tuple[int, Iterable[Any]]]:
-    import xlrd
-
+def _xls_rows(xlrd: Any, sheet: Any) -> Iterator[tuple[int, Iterable[Any]]]:
     # Dates, errors and truth values are stored as numbers, and would pass for counts.
     disguised = {xlrd.XL_CELL_DATE: "a date", xlrd.XL_CELL_ERROR: "an error", xlrd.XL_CELL_BOOLEAN: "a flag"}
     for number, cells in enumerate(sheet.get_rows(), 1):

@@ -93,7 +93,7 @@ def _corner(rows: Sequence[Row]) -> tuple[int, int] | None:
 def _holds_counts(rows: Sequence[Row], margin: int) -> bool:
     """Whether the cells beside the names are mostly numbers. The exceptions are reported later."""
     named = [row for row in rows if row.cell(margin)][:HEADER_ROWS]
-    cells = [text for row in named for text in row.cells[margin + 1 :] if text]
+    cells = [text for row in named for text in row.cells[margin + 1 :] if text not in ("", row.cell(margin))]
     return sum(is_number(text) or text.lower() in _NO_CONTACT for text in cells) > 0.7 * len(cells)
 
 

@@ -26,9 +26,7 @@ def parse(content: bytes, file: str) -> Any:
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     faults = [document.getError(index) for index in range(document.getNumErrors())]
     for fault in faults:
-        # A fault in a note or an annotation says nothing about the mathematics.
-        is_harmless = re.search("notes|annotation|xhtml|metaid|sbo", fault.getShortMessage(), re.IGNORECASE)
-        if (fault.isError() or fault.isFatal()) and not is_harmless:
+        if (fault.isError() or fault.isFatal()) and not _is_cosmetic(fault):
             detail = one_line(fault.getMessage().strip().rpartition("\n")[2])[:300]
             raise UsageError(
                 f"{file}, line {fault.getLine()}: not valid SBML: {fault.getShortMessage()}. {detail}"
@@ -36,6 +34,15 @@ def parse(content: bytes, file: str) -> Any:
     if document.getModel() is None:
         raise UsageError(f"{file} holds no model")
     return document
+
+
+def _is_cosmetic(fault: Any) -> bool:
+    """A fault in a note, an annotation or a drawing says nothing about the mathematics."""
+    return bool(
+        fault.getPackage() in _DRAWING_PACKAGES
+        or re.search("notes|annotation|xhtml|metaid|sbo", fault.getShortMessage(), re.IGNORECASE)
+        or re.search("package '(layout|render)|RenderInformation", fault.getMessage())
+    )
 
 
 def _survey(text: str, file: str) -> set[str]:

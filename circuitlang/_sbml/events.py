@@ -9,7 +9,7 @@ import sympy
 
 from circuitlang._authoring.draft import TIME, Draft, within
 from circuitlang._authoring.expressions import Unsupported
-from circuitlang._authoring.switching import course, is_timed
+from circuitlang._authoring.switching import ORDER_NOTE, course, is_timed
 from circuitlang._sbml.dynamics import Dynamics
 
 
@@ -37,9 +37,14 @@ def read_firings(model: Any, dynamics: Dynamics, draft: Draft) -> list[Firing]:
     firings = []
     for (name, _), (event, assignments) in events.items():
         with within(f"the event {name}"):
-            for trigger, time in _times(event, dynamics, draft, changing):
+            times = list(_times(event, dynamics, draft, changing))
+            if not times:
+                draft.note(f"Left out: the event {name}, which never takes effect with these parameters.")
+            for trigger, time in times:
                 reading = trigger if event.getUseValuesFromTriggerTime() else time
                 firings.append(Firing(name, time, draft.fixed_value(time), reading, assignments))
+    if any(firing.time.free_symbols for firing in firings):
+        draft.note(ORDER_NOTE)
     firings.sort(key=lambda firing: firing.instant)
     for _, together in groupby(firings, key=lambda firing: firing.instant):
         for first, second in combinations(together, 2):
@@ -57,11 +62,9 @@ def _assignments(event: Any, dynamics: Dynamics, draft: Draft) -> Iterator[tuple
         if not assignment.isSetMath():
             continue
         symbol, value = dynamics.symbol(assignment.getVariable()), dynamics.math.number(assignment.getMath())
-        if symbol in dynamics.driven_concentrations:
-            species = dynamics.driven_concentrations[symbol]
-            raise Unsupported(
-                f"resizing {symbol.name} is not supported while a rate rule drives {species} in it"
-            )
+        for size, species in dynamics.driven_concentrations.items():
+            if draft.written_out(size).has(symbol):
+                raise Unsupported(f"resizing {size.name} is not supported while a rate rule drives {species}")
         if symbol in dynamics.amounts:
             amount, size = dynamics.amounts[symbol]
             if draft.written_out(size).free_symbols & targets:

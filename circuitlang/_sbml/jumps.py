@@ -43,17 +43,14 @@ def encode_jumps(firings: Sequence[Firing], draft: Draft) -> None:
             for symbol, value in values.items():
                 last = eras[symbol][-1]
                 carrier = last.carrier
-                if (
-                    carrier is not None
-                    and sympy.expand(value - last.value).free_symbols & draft.states.keys()
-                ):
-                    carrier = sympy.Dummy(f"{symbol.name}_after_{firing.event}", real=True)
-                elif carrier is None and value.free_symbols & draft.states.keys():
-                    carrier = sympy.Dummy(f"{symbol.name}_at_{firing.event}", real=True)
-                if carrier is not last.carrier:
-                    _start_at(carrier, value, symbol, draft)
-                    targets[carrier], value = (step, value), carrier
-                eras[symbol].append(_Era(firing.time, step, value, carrier if last.carrier else None))
+                change = sympy.expand(value - last.value) if carrier else value
+                if change.free_symbols & draft.states.keys():
+                    fresh = sympy.Dummy(f"{symbol.name}_after_{firing.event}", real=True)
+                    _start_at(fresh, value, symbol, draft)
+                    targets[fresh] = (step, value)
+                    # A parameter that takes the value of a state holds it, so nothing carries a rate.
+                    value, carrier = fresh, fresh if carrier else None
+                eras[symbol].append(_Era(firing.time, step, value, carrier))
 
     for symbol, history in eras.items():
         rate = draft.rates.pop(symbol, sympy.S.Zero)
@@ -67,8 +64,6 @@ def encode_jumps(firings: Sequence[Firing], draft: Draft) -> None:
             *(value.diff(state) * draft.rates[state] for state in value.free_symbols & draft.rates.keys())
         )
         draft.rates[carrier] = draft.rates.get(carrier, 0) + (1 - step) * drift
-    if len(firings) > 1 and any(firing.time.free_symbols for firing in firings):
-        draft.note("The times of events may be changed as long as their order stays the same.")
 
 
 def _first_era(symbol: sympy.Symbol, draft: Draft) -> _Era:
@@ -84,16 +79,11 @@ def _value(
 ) -> sympy.Expr:
     """What is assigned, from the values that hold just before it is computed."""
     instant = draft.fixed_value(firing.reading)
-    is_delayed = instant != firing.instant
     known = {TIME: firing.reading}
     for symbol in formula.free_symbols & eras.keys():
         known[symbol] = [era for era in eras[symbol] if draft.fixed_value(era.start) < instant][-1].value
     value = formula.xreplace(known)
-    if (
-        is_delayed
-        and (states := formula.free_symbols & (draft.rates.keys() | eras.keys()))
-        and value.free_symbols & draft.states.keys()
-    ):
+    if instant != firing.instant and (states := value.free_symbols & draft.states.keys()):
         names = ", ".join(sorted(state.name for state in states))
         raise Unsupported(f"a delayed assignment that uses the earlier value of {names} is not supported")
     return value

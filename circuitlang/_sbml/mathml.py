@@ -9,7 +9,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from circuitlang._authoring.draft import TIME
-from circuitlang._authoring.expressions import Unsupported
+from circuitlang._authoring.expressions import Unsupported, inert_power
 from circuitlang._sbml.library import FUNCTIONS, libsbml
 from circuitlang._syntax import limits
 
@@ -17,6 +17,7 @@ Names = Mapping[str, sympy.Basic]
 
 _CIRCULAR = ["sin", "cos", "tan", "sec", "csc", "cot", "sinh", "cosh", "tanh", "sech", "csch", "coth"]
 _MOST_CALLS = 100_000
+_HIGHEST_ROOT = 4
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -24,12 +25,8 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         bits = max(abs(base.p), base.q).bit_length() if base.is_Rational else 0
         if abs(exponent) > limits.EXPONENT or bits * abs(exponent) > limits.EXACT_BITS:
             raise Unsupported(f"a power with the exponent {exponent} is too large")
-        if bits and not exponent.is_Integer:  # SymPy would search for the roots of the prime factors.
-            return (
-                sympy.exp(exponent * sympy.log(base), evaluate=False)
-                if exponent.q > 12 and base > 0
-                else base**exponent
-            )
+        if exponent.q > _HIGHEST_ROOT:
+            return inert_power(base, exponent)
     return base**exponent
 
 

@@ -57,7 +57,8 @@ class _Writer:
         for symbol, (low, high) in system.enclosures.items():
             self._constants[symbol] = sympy.Rational(_rounded((low + high) / 2))
         self._constants |= {symbol: term.expression for symbol, term in system.definitions.items()}
-        symbols = [*(part.symbol for part in (*system.states, *system.gates)), *self._constants]
+        symbols = [state.symbol for state in system.states]
+        symbols += [*(gate.symbol for gate in system.gates), *self._constants]
         self._observables = {key: value for key, value in self._observables.items() if key not in symbols}
         symbols += self._observables
         self._namer = Namer((symbol.name for symbol in symbols), unusable=_KEYWORDS, foreign=_NOT_IN_AN_ID)
