@@ -1,7 +1,6 @@
 """A system's programs and the plan that goes with them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 import sympy
@@ -68,10 +67,9 @@ class _Planner:
         jacobian = {place: entry for place, entry in jacobian.items() if entry.weights or entry.offset}
         couplings = tuple(sorted(place for place in jacobian if place[0] != place[1]))
         self._add("field", map(graph.close, rates), "values")
-        self._add("jacobian", map(graph.close, jacobian.values()), "values")
-        if rigorous and len(rates) <= MAX_FRAME_STATES:
-            self.programs["jacobian"] = replace(self.programs["jacobian"], arithmetics=("values", "models"))
-        self._add("guards", map(graph.check, system.guards), "bounds")
+        for_frame: list[Arithmetic] = ["models"] if rigorous and len(rates) <= MAX_FRAME_STATES else []
+        self._add("jacobian", map(graph.close, jacobian.values()), "values", *for_frame)
+        self._add("guards", map(graph.check, system.guards), "values", "bounds")
         shared = self._add_proof_programs(rates, jacobian, couplings) if rigorous else ()
         augmented = self._add_augmented(jacobian) if self.euclidean else None
         claims = {
@@ -101,8 +99,8 @@ class _Planner:
         )
         return Compiled(plan, self.programs)
 
-    def _add(self, name: str, outputs: Iterable[int], arithmetic: Arithmetic) -> None:
-        self.programs[name] = linearise(self._along_trajectory, list(outputs), [arithmetic])
+    def _add(self, name: str, outputs: Iterable[int], *arithmetics: Arithmetic) -> None:
+        self.programs[name] = linearise(self._along_trajectory, list(outputs), arithmetics)
 
     def _along_trajectory(self, place: int) -> Node:
         node = self.graph.nodes[place]
@@ -176,7 +174,12 @@ class _Planner:
 
     def _reading(self, program: str, term: Term) -> Reading:
         reading = self._needs(program, [term])
-        self._add(program, [self.graph.guarded(self.graph.convert(term.expression), term.guards)], "models")
+        self._add(
+            program,
+            [self.graph.guarded(self.graph.convert(term.expression), term.guards)],
+            "values",
+            "models",
+        )
         return reading
 
     def _needs(self, program: str, terms: Sequence[Term]) -> Reading:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from circuitlang._runtime.elementary import near_exp, near_log, near_sin
+from circuitlang._runtime.elementary import EXP_LIMIT, near_exp, near_log, near_sin
 
 _NUMBERS = {
     "add": "{} + {}",
@@ -35,8 +35,8 @@ _FLAGS = {
     "bitwise_or": "{} | {}",
 }
 _COMPOSED: dict[str, Callable[..., Any]] = {
-    "exp": lambda x: np.where(x > 709.8, math.inf, near_exp(x)),
-    "log": near_log,
+    "exp": lambda x: np.where(x > 709.8, math.inf, np.where(x < -EXP_LIMIT, 0.0, near_exp(x))),
+    "log": lambda x: np.where(abs(x) < 2.0**-1022, -math.inf, near_log(x)),
     "sin": near_sin,
     "cos": lambda x: near_sin(x + math.pi / 2),
 }

@@ -56,6 +56,7 @@ def collocate(
     Returns the polynomials [lanes, n, powers of tau], the states at the end, and [3, lanes, n]
     estimates: the step's error, and the sizes of the last two corrections, last first.
     """
+    jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0)  # Newton can do without the slope of sqrt at 0.
     shifts = RADAU.eigenvalues[:, None, None] / step
     inverses = inverse_or_nan(shifts[..., None] * np.eye(x.shape[1]) - jacobian)
     start_rate = field(np.array([time]), x[None])

@@ -14,35 +14,23 @@ def breaks_down(tube: Tube, last: int) -> Array:
     """[cells]: whether the centre's trajectory evidently fails to reach node `last`."""
     if (tube.valid_nodes() > last).all():
         return np.zeros(len(tube.cells), bool)
-    nodes, centres = slice(last + 1), tube.nodes.terms[: last + 1, ..., 0, 0]
-    undefined = _undefined_guards(tube, slice(None), Interval(centres, centres), nodes, nodes)
-    return (tube.approximation.stalled_step < last) | undefined.any(axis=(0, 2))
+    return (tube.approximation.stalled_step < last) | _undefined_at_nodes(tube, last).any(axis=(0, 2))
 
 
 def explain_failure(tube: Tube, cell: int) -> str | None:
     """With the time and the variable; None if the cell's tube holds to its end."""
     plan, grid, approximation = tube.problem.plan, tube.grid, tube.approximation
     stalled, valid = int(approximation.stalled_step[cell]), int(tube.valid_nodes()[cell])
-    one = slice(cell, cell + 1)
-    states = polynomial_range(tube.space, tube.nodes.terms[: stalled + 1, one, :, 0])
-    undefined = _undefined_guards(tube, one, states, slice(stalled + 1), slice(stalled + 1))[:, 0]
-    if valid > len(grid) and not undefined.any():
+    for node, guard in np.argwhere(_undefined_at_nodes(tube, stalled, slice(cell, cell + 1))[:, 0])[:1]:
+        return f"by {plan.describe_time(grid.times[node])}, {plan.guards[guard]}"
+    if stalled == len(grid) and (valid > len(grid) or tube.residual is None):
         return None
-    if undefined.any():
-        node, guard = np.argwhere(undefined)[0]
-        before = plan.describe_time(grid.times[node])
-        return f"by {before}, {plan.guards[guard]}"
     # A trajectory stalls, and a tube ends, just short of the edge of a domain.
     node = stalled if stalled < len(grid) else max(valid - 1, 0)
-    ends = states[node : node + 2]
-    nearby = Interval(ends.low.min(axis=0), ends.high.max(axis=0)).widened(
-        _NEARBY * states[: node + 1].magnitude().max(axis=0)
+    when, undefined = (
+        plan.describe_time(grid.times[node]),
+        _undefined_nearby(tube, cell, node, min(node + 1, stalled)),
     )
-    following = node + len(ends.low) - 1
-    undefined = _undefined_guards(
-        tube, one, nearby[None], slice(node, node + 1), slice(following, following + 1)
-    )
-    when = plan.describe_time(grid.times[node])
     if undefined.any():
         return f"near {when}, {plan.guards[undefined.argmax()]}"
     if stalled == len(grid):
@@ -53,15 +41,24 @@ def explain_failure(tube: Tube, cell: int) -> str | None:
     return f"{plan.states[approximation.stalled_state[cell]]} blows up near {when}"
 
 
-def _undefined_guards(tube: Tube, cells: slice, states: Interval, starts: slice, ends: slice) -> Array:
-    """[times, cells, guards]"""
-    coefficients = tube.coefficients[:, cells]
-    times = tube.grid.time_ranges(starts, ends)
+def _undefined_at_nodes(tube: Tube, last: int, cells: slice = slice(None)) -> Array:
+    """[nodes, cells, guards], in floats: the very edge of a domain, such as sqrt(0), is inside it."""
+    groups = tube.centre_inputs(slice(last + 1), cells)
+    return ~np.isfinite(tube.problem.kernels.values("guards", [*groups, None]))
+
+
+def _undefined_nearby(tube: Tube, cell: int, first: int, last: int) -> Array:
+    """[guards]: which may fail between two nodes, or just beside them."""
+    path = tube.nodes.terms[: last + 1, cell, :, 0, 0]
+    states = Interval(path[first:].min(axis=0), path[first:].max(axis=0)).widened(
+        _NEARBY * abs(path).max(axis=0)
+    )
+    coefficients = tube.coefficients[:, cell : cell + 1]
     groups: list[Interval | None] = [
-        states,
-        times if len(times.low) > 1 else times * Interval(1 - _NEARBY, 1 + _NEARBY),
+        states[None, None],
+        tube.grid.time_ranges([first], [last]) * Interval(1 - _NEARBY, 1 + _NEARBY),
         polynomial_range(tube.space, coefficients.terms[..., 0, :]).widened(coefficients.rest),
-        tube.grid.gates(starts),
+        tube.grid.gates([first]),
         None,
     ]
-    return ~tube.problem.kernels.bounds("guards", groups).is_finite()
+    return ~tube.problem.kernels.bounds("guards", groups).is_finite()[0, 0]

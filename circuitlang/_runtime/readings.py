@@ -31,6 +31,12 @@ class Reader:
         self._prepare(reading)
         return self._at_nodes(reading.program, nodes)
 
+    def centre_values(self, reading: Reading, nodes: Array) -> Array:
+        """[nodes, cells, quantities] in floats, with no rigour."""
+        self._prepare(reading)
+        measures = np.where(np.isfinite(self._measures.rest), self._measures.terms[..., 0, 0], np.nan)
+        return self.tube.problem.kernels.values(reading.program, [*self.tube.centre_inputs(nodes), measures])
+
     def _prepare(self, reading: Reading) -> None:
         for index in reading.measures:
             if index not in self._known:

@@ -50,5 +50,4 @@ def simulate(problem: Problem, times: Sequence[Fraction] | None, control: Contro
 
 
 def _centres(reader: Reader, name: str, nodes: Array) -> Array:
-    models = reader.at_nodes(reader.tube.problem.plan.observables[name], nodes)
-    return np.where(np.isfinite(models.rest), models.terms[..., 0, 0], np.nan)[:, 0, 0]
+    return reader.centre_values(reader.tube.problem.plan.observables[name], nodes)[:, 0, 0]

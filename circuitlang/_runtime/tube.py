@@ -41,6 +41,12 @@ class Tube:
     def grid(self) -> Grid:
         return self.approximation.grid
 
+    def centre_inputs(self, nodes: Array, cells: slice = _ALL) -> list[Array]:
+        """The states, times, coefficients and gates at the cells' centres, as floats."""
+        coefficients = self.approximation.centre_coefficients[None, cells]
+        states = self.nodes.terms[nodes, cells, :, 0, 0]
+        return [states, self.grid.times[nodes, None, None], coefficients, self.grid.gates(nodes).low]
+
     def valid_nodes(self) -> Array:
         """[cells]: the number of nodes, from the first on, up to which the tube holds."""
         return np.isfinite(row_sums(self.nodes.rest)).sum(axis=0)

@@ -4,6 +4,7 @@ import math
 import re
 
 import pytest
+from scipy.integrate import solve_ivp
 
 import circuitlang
 
@@ -134,3 +135,17 @@ def test_threads_do_not_change_the_work():
 def test_a_timeout_gives_unknown(backend):
     found = outcome(DECAY, "x at 1 > 0.13533", backend, timeout=1e-9)
     assert found.verdict == "unknown" and "time ran out" in found.reason
+
+
+@pytest.mark.parametrize("power", [0.5, 1.1456])
+def test_a_trajectory_from_the_edge_of_a_domain_is_simulated(power, backend):
+    text = f"model m; param n = {power}; state x = 0; x' = 1 - (x/3)^n; let r = x^n; horizon 2"
+    run = circuitlang.simulate(circuitlang.loads(text), at=[0, 2], backend=backend)
+    truth = solve_ivp(lambda t, x: 1 - (abs(x) / 3) ** power, (0, 2), [0], rtol=1e-11, atol=1e-14).y[0, -1]
+    assert run.values["x"] == pytest.approx([0, truth], rel=1e-7)
+    assert run.values["r"] == pytest.approx([0, truth**power], rel=1e-7)
+
+
+def test_a_floor_under_a_power_gives_it_a_tube(backend):
+    model = "state x = 0; x' = 1 - max(x, 1e-12)^2.5; horizon 2"
+    assert outcome(model, "always x < 1.001", backend).verdict == "proved"
