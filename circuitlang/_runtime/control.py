@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
+OUT_OF_TIME = "the time ran out; allow more with --timeout"
+
 
 class OutOfTime(Exception):
     """The deadline passed in the middle of a piece of work."""

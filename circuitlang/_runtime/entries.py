@@ -63,15 +63,15 @@ class Entries:
         return self._flat(hull(pieces), starts, envelope(space, outputs.end)[..., 0])
 
     def samples(self, outputs: Outputs) -> Interval:
-        """[points, entries]: the values that each trajectory takes at the ends of the intervals and steps."""
+        """[points, entries]: the values that each trajectory takes at a few times in each interval."""
         values, end = (
             np.where(np.isfinite(models.rest)[..., None, None], models.terms, np.nan)
             for models in (outputs.signals, outputs.end)
         )
         exact = Models(values, np.zeros_like(outputs.signals.rest))
         pieces, starts = self._pieces(outputs.tube.grid, envelope(outputs.tube.space, exact))
-        ends = pieces[..., ::TIME_DEGREE].centre()
-        return self._flat(hull(Interval(ends, ends)), starts, Interval(end, end)[..., 0, 0])
+        inside = pieces.centre() @ _restrictions(*[np.linspace(0, 1, 5)] * 2)[:, 0].T
+        return self._flat(hull(Interval(inside, inside)), starts, Interval(end, end)[..., 0, 0])
 
     def models(self, outputs: Outputs, entry: Array) -> Models:
         """[cells]: roughly the polynomial in q of one entry for each cell."""

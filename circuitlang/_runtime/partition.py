@@ -8,7 +8,7 @@ import numpy as np
 
 from circuitlang._runtime.cells import Cells
 from circuitlang._runtime.claims import Margins, schedule_for
-from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.control import OUT_OF_TIME, Control, OutOfTime
 from circuitlang._runtime.euclidean import survey_for
 from circuitlang._runtime.failures import breaks_down
 from circuitlang._runtime.monitor import OPEN
@@ -63,7 +63,7 @@ class Partition:
                 left = min(max(self.weights()[:, OPEN].max(), target, 1e-12), 1)
                 self.control.report(math.log(left) / math.log(min(max(target, 1e-12), 0.5)), self.cells)
         except OutOfTime:
-            return "the time ran out; allow more with --timeout"
+            return OUT_OF_TIME
         if (self.weights()[:, OPEN] > target).any():
             return "part of the ranges cannot be decided: a solution breaks down, or a comparison is a tie"
         return None

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuitlang._runtime.cells import Cells, constant_axes, probe_points
-from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.control import OUT_OF_TIME, Control, OutOfTime
 from circuitlang._runtime.entries import Entries, Outputs
 from circuitlang._runtime.intervals import Interval
 from circuitlang._runtime.problem import Axis, Problem
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.sampling import Samples
-from circuitlang._runtime.survey import WORK_LIMIT, Findings, Survey
+from circuitlang._runtime.survey import MAX_LEVEL, WORK_LIMIT, Findings, Survey
 from circuitlang._runtime.tube import Tube
 
 DEFAULT_TOLERANCE = 0.1
@@ -42,7 +42,7 @@ def enclose(problem: Problem, tolerance: float | None, control: Control) -> Encl
         try:
             reason = search.run()
         except OutOfTime:
-            reason = "the time ran out; allow more with --timeout"
+            reason = OUT_OF_TIME
         return search.enclosure(reason)
 
 
@@ -78,8 +78,9 @@ class _Refinement:
             if axes and (suspects := loose & bounded).any():
                 self.samples.add(cells[suspects].points(axes, found["extreme"][suspects])[:256])
                 loose = self._excess(bounds).max(axis=1) > 1
-            # No refinement narrows an input.
+            # No refinement narrows an input, and no split shortens a step.
             stuck = loose & bounded & (cells.stalls > min(3, len(constant_axes(axes)))) & has_inputs
+            stuck |= loose & found["in_time"] & (cells.level == MAX_LEVEL)
             rows = np.flatnonzero(loose & ~stuck)
             following, parents = refine(axes, cells[rows], {key: found[key][rows] for key in found})
             stuck[np.delete(rows, parents)] = True
@@ -97,15 +98,19 @@ class _Refinement:
     def _examine(self, tube: Tube) -> Findings:
         outputs, sampled = Outputs.of(tube), self.samples.bounds
         bounds = self.entries.bounds(outputs)
-        cells, entry = np.arange(len(bounds.low)), self._excess(bounds).argmax(axis=1)
+        excess = self._excess(bounds)
+        cells, entry = np.arange(len(excess)), excess.argmax(axis=1)
         worst = self.entries.models(outputs, entry)
         above, below = (bounds.high - sampled.high)[cells, entry], (sampled.low - bounds.low)[cells, entry]
         corner = _extreme_corner(self.axes, worst.terms, above > below)
         beyond = np.maximum(above, below)
-        error_matters = ~(worst.rest < 0.3 * beyond) & ~(self._excess(bounds).max(axis=1) <= 1)
+        error_matters = ~(worst.rest < 0.3 * beyond) & (excess.max(axis=1) > 1)
         curvature = abs(worst.terms) * np.where(tube.space.degrees > 1, 1.0, 1e-6)
-        found = {"low": bounds.low, "high": bounds.high, "extreme": corner}
-        return found | diagnose(tube, error_matters, curvature)
+        found = diagnose(tube, error_matters, curvature)
+        # What sticks out by more than the cell's whole effect is the bound's slack in time.
+        in_time = abs(worst.terms[:, 1:]).sum(axis=1) + worst.rest < 0.5 * beyond
+        found["tighten"][in_time] = 2
+        return found | {"low": bounds.low, "high": bounds.high, "extreme": corner, "in_time": in_time}
 
     def _excess(self, bounds: Interval) -> Array:
         """How far each entry sticks out of the samples, as a multiple of what the tolerance allows."""

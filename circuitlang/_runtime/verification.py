@@ -9,7 +9,7 @@ import numpy as np
 
 from circuitlang._runtime.cells import Cells, probe_points
 from circuitlang._runtime.claims import Margins, schedule_for
-from circuitlang._runtime.control import Control, OutOfTime
+from circuitlang._runtime.control import OUT_OF_TIME, Control, OutOfTime
 from circuitlang._runtime.euclidean import survey_for
 from circuitlang._runtime.failures import explain_failure
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
@@ -41,7 +41,7 @@ def decide(problem: Problem, name: str, control: Control) -> Decision:
     try:
         return search.run()
     except OutOfTime:
-        return search.unknown("the time ran out; allow more with --timeout, or narrow the ranges")
+        return search.unknown(f"{OUT_OF_TIME}, or narrow the ranges")
 
 
 def judge_points(

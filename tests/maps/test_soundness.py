@@ -117,7 +117,7 @@ def test_the_propensity_is_simulated_and_bounded(ablated, changes_sign):
     assert all((end < 60) == changes_sign for end in ends)
     simulated = circuitlang.simulate("tap_withdrawal", **options).measures["propensity"]
     assert simulated == pytest.approx(expected[1], rel=1e-5)
-    low, high = circuitlang.reach("tap_withdrawal", tolerance=0.5, **options).final["propensity"]
+    low, high = circuitlang.reach("tap_withdrawal", **options).final["propensity"]
     assert low <= min(expected) <= max(expected) <= high
     assert high - low < 2 * np.ptp(expected) + 0.01 * abs(expected[1])
 
