@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import atexit
 import pickle
+import weakref
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from circuitlang._codegen.cache import package_digest
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Scheduler: TypeAlias = "str | Client | None"
 """The address of a Dask scheduler, or a client that is connected to one."""
 
+_RUN_BY_WORKERS = ("_runtime", "_codegen", "_analysis")
 _PATIENCE = 10
 """Seconds to wait for the scheduler, and for its first worker."""
 
@@ -31,7 +32,10 @@ class Cluster:
             raise UsageError("a cluster needs Dask; install circuitlang with its extra `cluster`") from None
         if not isinstance(scheduler, str | distributed.Client):
             raise UsageError(f"the scheduler must be an address or a Dask client, not {scheduler!r}")
-        self._client: Any = _connect(scheduler) if isinstance(scheduler, str) else scheduler
+        self._client: Any = scheduler
+        if isinstance(scheduler, str):
+            self._client = _connect(scheduler)
+            weakref.finalize(self, self._client.close)
         try:
             self._client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
@@ -49,7 +53,10 @@ class Cluster:
 
         # A task's result, unlike scattered data, is made again if its worker dies.
         packed = self._client.submit(bytes, cloudpickle.dumps(work), pure=False)
-        futures = [self._client.submit(_run, package_digest(), packed, [job], pure=False) for job in jobs]
+        futures = [
+            self._client.submit(_run, package_digest(*_RUN_BY_WORKERS), packed, [job], pure=False)
+            for job in jobs
+        ]
         try:
             return list(self._client.gather(futures))
         except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
@@ -59,20 +66,17 @@ class Cluster:
                 future.release()
 
 
-@cache
 def _connect(address: str) -> Client:
     import distributed
 
     try:
-        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
+        return distributed.Client(address, timeout=_PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise UsageError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    atexit.register(client.close)
-    return client
 
 
 def _run(version: str, packed: bytes, jobs: list[Any]) -> Any:
-    if version != package_digest():
+    if version != package_digest(*_RUN_BY_WORKERS):
         raise UsageError("a worker has another version of circuitlang; install the same one on every machine")
     return _unpacked(packed)(*jobs)
 

@@ -2,9 +2,7 @@
 
 import secrets
 import sys
-import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from circuitlang._analysis.populations.judges import DEFAULT_TOLERANCE
 from circuitlang._analysis.populations.tallying import Sampling, tally_system
@@ -72,7 +70,7 @@ def estimate(
             width = number_between("width", width, 0, 1, _GUARANTEED_WIDTH)
         rows = [
             row
-            for variant, share in _in_fair_shares(execution, variants)
+            for variant, share in execution.in_fair_shares(variants)
             for row in _bounded(variant, names[variant.name], width, share)
         ]
         summary = "Each interval provably holds the probability."
@@ -83,7 +81,7 @@ def estimate(
     sampling = Sampling(rule, options.level, limit, seed_of(execution), certify, tolerance_of(tolerance))
     rows = [
         row
-        for variant, share in _in_fair_shares(execution, variants)
+        for variant, share in execution.in_fair_shares(variants)
         for row in _sampled(variant, names[variant.name], sampling, share, notes)
     ]
     summary = f"{description} at {100 * options.level:.10g}%. Seed {sampling.seed}."
@@ -144,17 +142,6 @@ def _require_population(variants: Sequence[Variant], allow_inputs: bool) -> None
                     f'fix its value, or give it one, as in --set "{quantity.name} ~ uniform({ends})"'
                 )
     require_uncertainty(variants)
-
-
-def _in_fair_shares(execution: Execution, variants: list[Variant]) -> Iterator[tuple[Variant, Execution]]:
-    """Each variant gets an equal part of the time that is left, so that a timeout starves none."""
-    deadline = execution.control.deadline
-    for done, (variant, share) in enumerate(execution.over(variants)):
-        if deadline is not None:
-            now = time.monotonic()
-            own = now + (deadline - now) / (len(variants) - done)
-            share = replace(share, control=replace(share.control, deadline=own))
-        yield variant, share
 
 
 def _sampled(

@@ -54,6 +54,14 @@ class Execution:
             share.control.report(0.0, 0)
             yield part, share
 
+    def in_fair_shares(self, parts: Sequence[_Part]) -> Iterator[tuple[_Part, Self]]:
+        """As `over`, and each part gets an equal share of the time that is left, so that none starves."""
+        deadline = self.control.deadline
+        for done, (part, share) in enumerate(self.over(parts)):
+            now = time.monotonic()
+            own = None if deadline is None else now + (deadline - now) / (len(parts) - done)
+            yield part, replace(share, control=replace(share.control, deadline=own))
+
     def _share(self, index: int, count: int) -> Self:
         report = self.control.progress
         if report is None:

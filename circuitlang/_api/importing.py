@@ -18,7 +18,7 @@ from circuitlang._connectomes.tables import read_tables
 from circuitlang._connectomes.wiring import wire
 from circuitlang._errors import UsageError
 from circuitlang._files import PathLike, require_writable, write_whole
-from circuitlang._syntax.source import _decode
+from circuitlang._syntax.source import decode
 
 _POLARITIES = ("excitatory", "inhibitory", "unknown")
 _KINDS: dict[str | None, Literal["chemical", "gap"] | None] = {
@@ -56,7 +56,7 @@ def import_(
     contents = {file: read_content(file) for file in files}
     if output is not None:
         _require_destination(output, [*files, *([attributes] if attributes else [])])
-    if any(_XML.match(_decode(content[:400])) for content in contents.values()):
+    if any(_XML.match(decode(content[:400])) for content in contents.values()):
         if len(files) > 1 or any((neurons, merge_sides, attributes, polarity, sheet, kind, transpose)):
             raise UsageError("an SBML file is imported on its own, and takes no option but --horizon")
         from circuitlang._sbml.reading import read_sbml  # It brings SymPy, which tables do without.

@@ -10,7 +10,8 @@ import numpy as np
 from circuitlang._analysis.mapping import INTERRUPTED, Regions, map_system
 from circuitlang._analysis.preparation import require_bounded
 from circuitlang._api.checkpoints import Checkpoint, Subject
-from circuitlang._api.execution import Execution, Progress
+from circuitlang._api.cluster import Scheduler
+from circuitlang._api.execution import Execution, Progress, is_euclidean
 from circuitlang._api.model import ModelLike
 from circuitlang._api.names import Names, Settings, abridged, split_names
 from circuitlang._api.results.boxes import derived_from
@@ -21,10 +22,8 @@ from circuitlang._errors import UsageError
 from circuitlang._files import PathLike
 from circuitlang._ir.system import System, Uncertain
 from circuitlang._runtime.cells import Cells
-from circuitlang._runtime.control import Control
+from circuitlang._runtime.control import OUT_OF_TIME, Control
 from circuitlang._runtime.monitor import OPEN
-
-_OUT_OF_TIME = "the time ran out; allow more with --timeout"
 
 
 def map(
@@ -33,10 +32,12 @@ def map(
     property: Names = None,
     unknown: float | None = None,
     checkpoint: PathLike | None = None,
+    method: str = "taylor",
     scenario: str | None = None,
     ablation: Names = None,
     ablate: Names = None,
     set: Settings = None,
+    scheduler: Scheduler = None,
     backend: str | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
@@ -53,8 +54,13 @@ def map(
     variants = select_variants(model, scenario, ablation, ablate, set)
     names, notes = select_properties(variants, property)
     _require_ranges(variants)
-    execution = Execution.start(backend, jobs, timeout, seed, progress)
-    tasks = [_Task(v, case, names[v.name]) for v in variants if names[v.name] for case in v.cases]
+    execution = Execution.start(backend, jobs, timeout, seed, progress, scheduler)
+    tasks = [
+        _Task(v, case, names[v.name], is_euclidean(method))
+        for v in variants
+        if names[v.name]
+        for case in v.cases
+    ]
     asked = split_names(property) or variants[0].model.properties
     store = Checkpoint(checkpoint, variants[0], asked, [task.subject for task in tasks])
     _work_through(tasks, unknown, store, execution)
@@ -74,6 +80,7 @@ class _Task:
     variant: Variant
     case: Polarities
     names: Sequence[str]
+    euclidean: bool
     regions: Mapping[str, Regions] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -88,7 +95,9 @@ class _Task:
     def advance(self, unknown: float | None, store: Checkpoint, backend: str, control: Control) -> None:
         system, subject = self.variant.system_of(self.case), self.subject
         resume, save = store.snapshot_of(subject), partial(store.save, subject)
-        self.regions = map_system(system, subject.properties, unknown, backend, control, resume, save)
+        self.regions = map_system(
+            system, subject.properties, unknown, backend, control, resume, save, self.euclidean
+        )
 
     def stop(self, reason: str, unknown: float | None, store: Checkpoint, backend: str) -> None:
         """Settles for what is known, without computing another tube."""
@@ -113,19 +122,16 @@ class _Task:
 
 def _work_through(tasks: list[_Task], unknown: float | None, store: Checkpoint, execution: Execution) -> None:
     """Each task gets an equal part of the time that is left, and another turn if others leave some over."""
-    deadline, unfinished, reason = execution.control.deadline, list(tasks), _OUT_OF_TIME
+    deadline, unfinished, reason = execution.control.deadline, list(tasks), OUT_OF_TIME
     try:
         while unfinished and not _has_passed(deadline):
-            turns = list(unfinished)
-            for done, (task, share) in enumerate(execution.over(turns)):
+            for task, share in execution.in_fair_shares(list(unfinished)):
                 if _has_passed(deadline):
                     break
-                now = time.monotonic()
-                own = None if deadline is None else now + (deadline - now) / (len(turns) - done)
-                task.advance(unknown, store, share.backend, replace(share.control, deadline=own))
+                task.advance(unknown, store, share.backend, share.control)
                 if task.reason == INTERRUPTED:
                     raise KeyboardInterrupt
-                if not (task.reason and _has_passed(own)):
+                if not (task.reason and _has_passed(share.control.deadline)):
                     unfinished.remove(task)
     except KeyboardInterrupt:
         reason = INTERRUPTED

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 import circuitlang
-from circuitlang._cli.options import Execution, File, Output, Properties, Selection
+from circuitlang._cli.options import Execution, File, Output, Properties, Scheduler, Selection, TubeMethod
 from circuitlang._cli.output import run_analysis
 
 Unknown = Annotated[
@@ -28,6 +28,8 @@ def map(
     property: Properties = None,
     unknown: Unknown = None,
     checkpoint: CheckpointFile = None,
+    method: TubeMethod = "taylor",
+    scheduler: Scheduler = None,
     selection: Selection,
     output: Output,
     execution: Execution,
@@ -37,4 +39,6 @@ def map(
     At the timeout, or on Ctrl-C, it prints what is proved so far and exits with status 3.
     """
     analyse = partial(circuitlang.map, file, property=property, unknown=unknown, checkpoint=checkpoint)
-    run_analysis("mapping", output, partial(analyse, **selection, **execution))
+    run_analysis(
+        "mapping", output, partial(analyse, method=method, scheduler=scheduler, **selection, **execution)
+    )
