@@ -5,6 +5,7 @@ hand, and shares no code with circuitlang. Units are mV, ms, pF, nS and pA.
 """
 
 import csv
+import time
 import timeit
 from pathlib import Path
 
@@ -54,4 +55,4 @@ def solve_tap_response() -> Floats:
 
 def seconds_per_solve() -> float:
     """The best of many, because a unit lengthened by other load would flatter every figure."""
-    return min(timeit.repeat(solve_tap_response, number=1, repeat=50))
+    return min(timeit.repeat(solve_tap_response, timer=time.process_time, number=1, repeat=50))

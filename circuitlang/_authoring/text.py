@@ -8,10 +8,10 @@ from decimal import Context, Inexact
 from fractions import Fraction
 
 from circuitlang._semantics.constants import FUNCTIONS
-from circuitlang._semantics.rebinding import _RESERVED
+from circuitlang._semantics.rebinding import RESERVED
 from circuitlang._syntax import limits
 
-_UNUSABLE = frozenset({*_RESERVED, *FUNCTIONS, "pi", "at", "in", "from", "to", "into", "every"})
+_UNUSABLE = frozenset({*RESERVED, *FUNCTIONS, "pi", "at", "in", "from", "to", "into", "every"})
 _NOT_IN_A_NAME = re.compile("[^A-Za-z0-9_\u0391-\u03c9]+")
 _LINE_WIDTH = 110
 

@@ -16,7 +16,7 @@ from typing import Any
 from circuitlang._authoring.files import optional_library
 from circuitlang._authoring.text import one_line
 from circuitlang._errors import UsageError
-from circuitlang._syntax.source import Source, _decode
+from circuitlang._syntax.source import Source, decode
 
 _XLS_MARK, _ZIP_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _SEPARATORS = "\t;,|"
@@ -112,7 +112,7 @@ def read_grids(content: bytes, file: str) -> list[Grid]:
         with _reading_workbook(file):
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
         return [Grid(file, one_line(sheet.title), partial(_xlsx_rows, sheet, file)) for sheet in sheets]
-    text = _decode(content).rstrip("\0")
+    text = decode(content).rstrip("\0")
     if "\0" in text:
         raise UsageError(f"{file} is neither text nor an xls or xlsx workbook; save the table as CSV")
     return [_text_grid(text, file)]

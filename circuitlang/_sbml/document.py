@@ -8,7 +8,7 @@ from xml.parsers import expat
 from circuitlang._authoring.text import one_line, some_of
 from circuitlang._errors import UsageError
 from circuitlang._sbml.library import libsbml
-from circuitlang._syntax.source import _decode
+from circuitlang._syntax.source import decode
 
 _DEEPEST = 200
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
@@ -18,7 +18,7 @@ _DRAWING_PACKAGES = ("layout", "render", "groups")
 def parse(content: bytes, file: str) -> Any:
     """The document, which must outlive every object that is taken from it."""
     # The text is decoded by now, whatever encoding it declares.
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", _decode(content), count=1)
+    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", decode(content), count=1)
     packages = _survey(text, file)
     if unsupported := sorted(packages.difference(_DRAWING_PACKAGES)):
         advice = "; flatten the model first" if "comp" in unsupported else ""

@@ -12,11 +12,11 @@ from circuitlang._syntax.faults import Fault, Report
 from circuitlang._syntax.source import Span
 
 SLOTS = {"param": Slot("parameter"), "state": Slot("state"), "input": Slot("input")}
-_RESERVED = ("t", HORIZON, "not", "and", "or", "implies", "always", "eventually", "integral")
+RESERVED = ("t", HORIZON, "not", "and", "or", "implies", "always", "eventually", "integral")
 
 
 def check_new_name(name: tree.Name) -> None:
-    if name.text in _RESERVED:
+    if name.text in RESERVED:
         message = "`t` is the time" if name.text == "t" else f"`{name.text}` is a keyword"
         raise Fault(name.span, "reserved", f"{message}, and cannot be declared", "choose another name")
     if "." in name.text:

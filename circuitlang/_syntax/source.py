@@ -96,14 +96,14 @@ def read_source(path: str | os.PathLike[str], name: str = "", included_at: Span 
         raise UsageError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
     if len(content) > limits.FILE_BYTES:
         raise _too_large(name)
-    text = _decode(content).rstrip("\0")
+    text = decode(content).rstrip("\0")
     if "\0" in text:
         remedy = "save the model as plain text, preferably in UTF-8"
         raise ModelError([Diagnostic("error", "not-text", "this is not a text file", remedy, name)])
     return Source(text, name, Path(path), included_at)
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return content.decode(encoding, errors="replace")
