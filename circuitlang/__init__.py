@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from circuitlang._api.bundled import Example, examples
+    from circuitlang._api.bundled import examples
     from circuitlang._api.checking import check
     from circuitlang._api.estimating import estimate
     from circuitlang._api.exporting import export
@@ -20,15 +20,16 @@ if TYPE_CHECKING:
     from circuitlang._api.reaching import reach
     from circuitlang._api.reporting import report
     from circuitlang._api.results.base import Result
-    from circuitlang._api.results.equations import Derivation, Equations
-    from circuitlang._api.results.estimation import Estimate, Estimation
+    from circuitlang._api.results.equations import Equations
+    from circuitlang._api.results.estimation import Estimation
     from circuitlang._api.results.export import Export
     from circuitlang._api.results.importing import Import
-    from circuitlang._api.results.mapping import Box, ParameterMap, PropertyMap
-    from circuitlang._api.results.reachability import Reachability, Tube
+    from circuitlang._api.results.influence import ParameterRanking
+    from circuitlang._api.results.mapping import ParameterMap
+    from circuitlang._api.results.reachability import Reachability
     from circuitlang._api.results.report import Report
-    from circuitlang._api.results.screening import Candidate, Influence, ParameterRanking, Response, Screening
-    from circuitlang._api.results.simulation import Simulation, Trajectory
+    from circuitlang._api.results.screening import Screening
+    from circuitlang._api.results.simulation import Simulation
     from circuitlang._api.results.summary import Summary
     from circuitlang._api.results.verification import Outcome, Verification
     from circuitlang._api.screening import screen
@@ -42,33 +43,23 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AnalysisError",
-    "Box",
-    "Candidate",
     "CircuitError",
-    "Derivation",
     "Diagnostic",
     "Equations",
-    "Estimate",
     "Estimation",
-    "Example",
     "Export",
     "Import",
-    "Influence",
     "Model",
     "ModelError",
     "Outcome",
     "ParameterMap",
     "ParameterRanking",
-    "PropertyMap",
     "Reachability",
     "Report",
-    "Response",
     "Result",
     "Screening",
     "Simulation",
     "Summary",
-    "Trajectory",
-    "Tube",
     "UsageError",
     "Verification",
     "check",
@@ -90,7 +81,7 @@ __all__ = [
 
 # Names are imported on first use, so that `--help` and `check` do not wait for NumPy and SymPy.
 _NAMES_BY_MODULE = {
-    "_api.bundled": ("Example", "examples"),
+    "_api.bundled": ("examples",),
     "_api.checking": ("check",),
     "_api.estimating": ("estimate",),
     "_api.exporting": ("export",),
@@ -100,15 +91,16 @@ _NAMES_BY_MODULE = {
     "_api.reaching": ("reach",),
     "_api.reporting": ("report",),
     "_api.results.base": ("Result",),
-    "_api.results.equations": ("Derivation", "Equations"),
-    "_api.results.estimation": ("Estimate", "Estimation"),
+    "_api.results.equations": ("Equations",),
+    "_api.results.estimation": ("Estimation",),
     "_api.results.export": ("Export",),
     "_api.results.importing": ("Import",),
-    "_api.results.mapping": ("Box", "ParameterMap", "PropertyMap"),
-    "_api.results.reachability": ("Reachability", "Tube"),
+    "_api.results.influence": ("ParameterRanking",),
+    "_api.results.mapping": ("ParameterMap",),
+    "_api.results.reachability": ("Reachability",),
     "_api.results.report": ("Report",),
-    "_api.results.screening": ("Candidate", "Influence", "ParameterRanking", "Response", "Screening"),
-    "_api.results.simulation": ("Simulation", "Trajectory"),
+    "_api.results.screening": ("Screening",),
+    "_api.results.simulation": ("Simulation",),
     "_api.results.summary": ("Summary",),
     "_api.results.verification": ("Outcome", "Verification"),
     "_api.screening": ("screen",),

@@ -1,6 +1,7 @@
 """Writing output files whole or not at all."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from circuitlang._errors import UsageError
@@ -8,8 +9,12 @@ from circuitlang._errors import UsageError
 PathLike = str | os.PathLike[str]
 
 
-def require_writable(path: PathLike) -> None:
-    """Refuses a hopeless destination before the work that would fill it, rather than after."""
+def require_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuses a hopeless destination, or one of the `inputs`, before the work that would fill it."""
+    if os.fspath(path) == "-":
+        raise UsageError("cannot write a file called -; give a file name")
+    if os.path.isfile(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in inputs):
+        raise UsageError(f"cannot write {path}: it is an input of this command; choose another name")
     target = Path(os.path.realpath(path))
     if os.path.isdir(target):
         raise UsageError(f"cannot write {path}: it is a folder; give a file name")

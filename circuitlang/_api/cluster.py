@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from circuitlang._codegen.cache import package_digest
 from circuitlang._errors import AnalysisError, UsageError
+from circuitlang._extras import optional_library
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -26,10 +27,7 @@ class Cluster:
     """Called like `Control.map`. A job that a dying worker takes with it runs again on another."""
 
     def __init__(self, scheduler: str | Client) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise UsageError("a cluster needs Dask; install circuitlang with its extra `cluster`") from None
+        distributed = optional_library("distributed", "cluster", "--scheduler")
         if not isinstance(scheduler, str | distributed.Client):
             raise UsageError(f"the scheduler must be an address or a Dask client, not {scheduler!r}")
         self._client: Any = scheduler

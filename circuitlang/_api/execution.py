@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 from circuitlang._api.cluster import Cluster, Scheduler
+from circuitlang._api.names import require_choice
 from circuitlang._codegen.backends import choose_backend
 from circuitlang._errors import UsageError
 from circuitlang._runtime.control import Control
@@ -35,11 +36,11 @@ class Execution:
     ) -> Self:
         """Checks the options, fills in their defaults and starts the clock."""
         if jobs is not None and jobs < 1:
-            raise UsageError(f"jobs must be at least 1, not {jobs}")
+            raise UsageError(f"--jobs must be at least 1, not {jobs}")
         if timeout is not None and not timeout > 0:
-            raise UsageError(f"the timeout must be a positive number of seconds, not {timeout:g}")
+            raise UsageError(f"--timeout must be a positive number of seconds, not {timeout:g}")
         if seed is not None and seed < 0:
-            raise UsageError(f"the seed must not be negative, as {seed} is")
+            raise UsageError(f"--seed must be at least 0, not {seed}")
         deadline = None if timeout is None else time.monotonic() + timeout
         cluster = None if scheduler is None else Cluster(scheduler)
         control = Control(
@@ -75,8 +76,7 @@ class Execution:
 
 def is_euclidean(method: str) -> bool:
     """Checks the name of a method for tubes."""
-    if method not in ("taylor", "euclidean"):
-        raise UsageError(f"no method {method}; choose taylor or euclidean")
+    require_choice("method", method, ("taylor", "euclidean"))
     return method == "euclidean"
 
 

@@ -1,25 +1,23 @@
 """`export`."""
 
-import contextlib
 import os
 import shlex
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from circuitlang._api.execution import Execution
-from circuitlang._api.model import Model, ModelLike
-from circuitlang._api.names import INTACT, Names, Settings, abridged, remedy, split_names
+from circuitlang._api.model import ModelLike
+from circuitlang._api.names import INTACT, Names, Settings, abridged, require_choice, split_names
+from circuitlang._api.refusals import refusals_as_errors
 from circuitlang._api.results.export import Export
 from circuitlang._api.showing import show, wiring_of
 from circuitlang._api.variants import Variant, select_properties, select_variants, title_of
-from circuitlang._errors import Diagnostic, ModelError, UsageError
+from circuitlang._errors import UsageError
 from circuitlang._export.declarations import Dialect
 from circuitlang._export.goals import pose
 from circuitlang._export.hybrid import SREACH_TEST, export_hybrid
 from circuitlang._export.numpy_module import render_module
-from circuitlang._export.refusals import Inexpressible
 from circuitlang._export.wiring import render_dot
 from circuitlang._files import PathLike, require_writable, write_whole
 from circuitlang._ir.system import System
@@ -55,8 +53,7 @@ def export(
     What the format cannot express exactly raises `ModelError`, unless `approximate` allows a substitute.
     The options from `backend` on govern the reachtube that the first three formats may need for their ranges.
     """
-    if to not in _SUFFIXES:
-        raise UsageError(f"no format {to}; {remedy(to, _SUFFIXES)}")
+    require_choice("format", to, _SUFFIXES)
     variants = select_variants(model, scenario, ablation, ablate, set)
     if len(variants) > 1:
         raise UsageError(f"a file holds one ablation; choose one of {abridged([v.name for v in variants])}")
@@ -68,7 +65,8 @@ def export(
     file = os.fspath(output) if output is not None else variant.model.name + _SUFFIXES[to]
     paths = [file, _test_file(file)] if to == "sreach" else [file]
     if output is not None:
-        _check_destinations(paths, variant.model)
+        for path in paths:
+            require_writable(path, variant.model._paths)
     title = _title(variant)
 
     if to == "dot":
@@ -94,7 +92,7 @@ def export(
         name, notes = _one_property(properties, property)
         # The back end is chosen only if a tube turns out to be needed.
         control = Execution.start(backend or "numpy", jobs, timeout, seed, None).control
-        with refusals_as_errors(variant.model):
+        with refusals_as_errors(variant):
             question = pose(_only_system(variant), name)
             hybrid = export_hybrid(question, cast(Dialect, to), approximate, backend, control)
         if to == "drh" and not file.endswith(".drh"):
@@ -108,21 +106,6 @@ def export(
     for path, content in reversed(list(zip(paths, (result.text, f"{SREACH_TEST}\n"), strict=False))):
         write_whole(path, content)
     return replace(result, files=tuple(paths))
-
-
-@contextlib.contextmanager
-def refusals_as_errors(model: Model) -> Iterator[None]:
-    """Reports what a target cannot express at its line of the source."""
-    try:
-        yield
-    except Inexpressible as refusal:
-        lines = model.source.split("\n")
-        line = lines[refusal.line - 1].strip() if 0 < refusal.line <= len(lines) else ""
-        excerpt = f"{line}\n{'^' * len(line)}" if line else ""
-        place = (model.file, refusal.line, 1, excerpt)
-        raise ModelError(
-            [Diagnostic("error", "inexpressible", refusal.message, refusal.remedy, *place)]
-        ) from None
 
 
 def _needs_properties(format: str, variant: Variant) -> bool:
@@ -146,13 +129,6 @@ def _only_system(variant: Variant) -> System:
 
 def _test_file(file: str) -> str:
     return f"{file.removesuffix('.pdrh')}.test"
-
-
-def _check_destinations(paths: list[str], model: Model) -> None:
-    for path in paths:
-        require_writable(path)
-        if os.path.exists(path) and os.path.exists(model.file) and os.path.samefile(path, model.file):
-            raise UsageError(f"{path} is the model itself; choose another name for the export")
 
 
 def _title(variant: Variant) -> str:

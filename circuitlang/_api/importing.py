@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Literal
 
 from circuitlang._api.model import loads
-from circuitlang._api.names import Names, split_names
+from circuitlang._api.names import Names, require_choice, split_names
 from circuitlang._api.results.importing import Import
+from circuitlang._api.times import parse_time
 from circuitlang._authoring.files import read_content
 from circuitlang._authoring.text import Namer
 from circuitlang._connectomes.attributes import Attributes, read_attributes
@@ -28,7 +29,6 @@ _KINDS: dict[str | None, Literal["chemical", "gap"] | None] = {
     "electrical": "gap",
 }
 _XML = re.compile(r"\s*<([?!]|html|(\w+:)?sbml)", re.IGNORECASE)
-_TIME = re.compile(r"(?P<number>(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?) *(?P<unit>[nuµμm]?s|min|hour|day)?")
 _Draft = tuple[str, dict[str, float], list[str]]
 """The text, the counts and the notes."""
 
@@ -55,7 +55,7 @@ def import_(
         raise UsageError("name a connectome table or an SBML file to import")
     contents = {file: read_content(file) for file in files}
     if output is not None:
-        _require_destination(output, [*files, *([attributes] if attributes else [])])
+        require_writable(output, [*files, *([attributes] if attributes else [])])
     if any(_XML.match(decode(content[:400])) for content in contents.values()):
         if len(files) > 1 or any((neurons, merge_sides, attributes, polarity, sheet, kind, transpose)):
             raise UsageError("an SBML file is imported on its own, and takes no option but --horizon")
@@ -73,12 +73,6 @@ def import_(
     return Import(model, counts, tuple(notes), destination)
 
 
-def _require_destination(output: PathLike, sources: Iterable[PathLike]) -> None:
-    require_writable(output)
-    if os.path.realpath(output) in map(os.path.realpath, sources):
-        raise UsageError(f"{output} is being imported; write the result to another file")
-
-
 def _from_tables(
     contents: Mapping[str, bytes],
     neurons: Names,
@@ -90,10 +84,10 @@ def _from_tables(
     transpose: bool,
     horizon: float | str | None,
 ) -> _Draft:
-    if polarity not in (None, *_POLARITIES):
-        raise UsageError(f"no polarity {polarity}; choose from {', '.join(_POLARITIES)}")
+    polarity = _POLARITIES[0] if polarity is None else polarity
+    require_choice("polarity", polarity, _POLARITIES)
     if kind not in _KINDS:
-        raise UsageError(f"no kind of connection {kind}; choose chemical or gap")
+        raise UsageError(f"no kind of connection {kind}; choose from chemical, gap")
     wanted = split_names(neurons)
     if neurons is not None and not wanted:
         raise UsageError("no neuron name was given; leave out --neurons to import them all")
@@ -112,9 +106,7 @@ def _from_tables(
     origin = f"Imported from {' and '.join(path.name for path in paths)}"
     origin += ", with left and right summed." if merge_sides else "."
     name = Namer().fresh(paths[0].name.partition(".")[0])
-    text = circuit_text(
-        name, [origin, *notes], wiring, given.values, polarity or _POLARITIES[0], _time(horizon)
-    )
+    text = circuit_text(name, [origin, *notes], wiring, given.values, polarity, _time(horizon))
     counts = {
         "neurons": len(wiring.neurons),
         "gap_junctions": len(wiring.gaps),
@@ -129,10 +121,11 @@ def _time(horizon: float | str | None) -> str | None:
     """A bare number is in seconds, as in every other option."""
     if horizon is None:
         return None
-    time = _TIME.fullmatch(str(horizon).strip())
-    if not time or not float(time["number"]):
+    text = " ".join(str(horizon).split())
+    seconds, has_unit = parse_time(text) or (0, False)
+    if not seconds:
         raise UsageError(f'the horizon `{horizon}` must be a positive time, such as "60 ms"')
-    return f"{time['number']} {time['unit'] or 's'}"
+    return text if has_unit else f"{text} s"
 
 
 def _total(counts: Iterable[Fraction]) -> float:

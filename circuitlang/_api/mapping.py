@@ -117,7 +117,7 @@ class _Task:
         units = [quantity.unit for quantity in quantities]
         derived = derived_from(system, quantities[0]) if len(quantities) == 1 else ()
         for name in self.names:
-            yield PropertyMap.of(name, self.variant.name, self.case, self.regions[name], units, derived)
+            yield PropertyMap._of(name, self.variant.name, self.case, self.regions[name], units, derived)
 
 
 def _work_through(tasks: list[_Task], unknown: float | None, store: Checkpoint, execution: Execution) -> None:

@@ -11,7 +11,7 @@ from circuitlang._analysis.populations.estimators import (
     Rule,
 )
 from circuitlang._analysis.populations.hypotheses import BayesFactor, Lai, ProbabilityRatio
-from circuitlang._api.names import remedy
+from circuitlang._api.names import require_choice
 from circuitlang._errors import UsageError
 
 DEFAULT_CONFIDENCE = 0.99
@@ -63,8 +63,7 @@ class Method:
     def rule(self) -> tuple[Rule, str]:
         """With its description."""
         name = self.name
-        if name not in _OPTIONS:
-            raise UsageError(f"no method {name}; {remedy(name, _OPTIONS)}")
+        require_choice("method", name, _OPTIONS)
         for option in self.given():
             if option not in ("method", "samples", "confidence", *_OPTIONS[name]):
                 users = [method for method, options in _OPTIONS.items() if option in options]

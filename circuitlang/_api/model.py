@@ -56,6 +56,11 @@ class Model:
     def warnings(self) -> tuple[Diagnostic, ...]:
         return self._checked.warnings
 
+    @property
+    def _paths(self) -> list[PathLike]:
+        """Of its file and of those that it includes."""
+        return [source.path for source in self._checked.sources if source.path]
+
     def _contents(self) -> dict[str, tuple[str, ...]]:
         return {key: tuple(getattr(self, key)) for key in ("neurons", "scenarios", "ablations", "properties")}
 

@@ -30,9 +30,13 @@ def pick(kind: str, names: Names, known: Collection[str]) -> list[str]:
         # Most likely an unset shell variable, which should not quietly turn into the default.
         raise UsageError(f"no {kind} name was given; {remedy('', known)}")
     for name in picked:
-        if name not in known:
-            raise UsageError(f"no {kind} {name}; {remedy(name, known)}")
+        require_choice(kind, name, known)
     return picked
+
+
+def require_choice(kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise UsageError(f"no {kind} {name}; {remedy(name, known)}")
 
 
 def remedy(name: str, known: Collection[str]) -> str:

@@ -42,7 +42,7 @@ def reach(
     `tolerance`. The bounds are sound however early the refinement stops.
     """
     if tolerance is not None and not tolerance > 0:
-        raise UsageError(f"the tolerance must be a positive fraction, such as 0.1, not {tolerance:g}")
+        raise UsageError(f"--tolerance must be a positive fraction, such as 0.1, not {tolerance:g}")
     variants = select_variants(model, scenario, ablation, ablate, set)
     names = select_variables(variants, variable)
     execution = Execution.start(backend, jobs, timeout, seed, progress)

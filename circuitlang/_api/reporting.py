@@ -26,7 +26,7 @@ from circuitlang._api.simulating import simulate
 from circuitlang._api.variants import Variant, select_properties, select_variants, title_of
 from circuitlang._api.verifying import verify
 from circuitlang._codegen.templates import render
-from circuitlang._errors import CircuitError, UsageError
+from circuitlang._errors import CircuitError
 from circuitlang._files import PathLike, require_writable, write_whole
 from circuitlang._plots.saving import render_figure
 
@@ -68,7 +68,7 @@ def report(
     if property:
         select_properties(variants, property)
     if output is not None:
-        _require_destination(output, model)
+        require_writable(output, model._paths)
     execution = Execution.start(backend, jobs, timeout, seed, progress)
     selection: dict[str, Any] = {
         "scenario": scenario,
@@ -102,13 +102,6 @@ def report(
 def _reusable(names: Names) -> list[str] | None:
     """An iterator would be spent after the first analysis."""
     return [names] if names and isinstance(names, str) else list(names or ()) or None
-
-
-def _require_destination(output: PathLike, model: Model) -> None:
-    require_writable(output)
-    sources = {os.path.realpath(source.path) for source in model._checked.sources if source.path}
-    if os.path.realpath(output) in sources:
-        raise UsageError(f"{output} is a file of the model; give the page a name of its own")
 
 
 def _analyses_for(variants: Sequence[Variant]) -> list[_Analysis]:
@@ -181,6 +174,6 @@ def _part(section: Section, name_ablations: bool) -> dict[str, Any]:
         picture = {"png": base64.b64encode(render_figure(figure, "png")).decode(), "width": width}
     if result is not None and section.title != "Wiring":
         tables = as_html(
-            block for block in result.blocks() if name_ablations or not isinstance(block, Heading)
+            block for block in result._blocks() if name_ablations or not isinstance(block, Heading)
         )
     return {"section": section, "picture": picture, "tables": tables}

@@ -2,13 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
 
 from circuitlang._analysis.populations.estimators import FixedCount
 from circuitlang._analysis.populations.influence import measure_influences
-from circuitlang._analysis.populations.tallying import Sampling, Tally, tally_briefly
+from circuitlang._analysis.populations.tallying import Sampling
 from circuitlang._api.cluster import Scheduler
 from circuitlang._api.estimating import (
     require_no_inputs,
@@ -22,11 +21,12 @@ from circuitlang._api.methods import DEFAULT_CONFIDENCE, flag, require_count
 from circuitlang._api.model import ModelLike, as_model
 from circuitlang._api.names import Names, Settings, abridged, pick, remedy
 from circuitlang._api.observations import Observations, neurons_in, read_observations
-from circuitlang._api.results.screening import Candidate, Influence, ParameterRanking, Response, Screening
+from circuitlang._api.results.influence import Influence, ParameterRanking
+from circuitlang._api.results.screening import Candidate, Screening
+from circuitlang._api.trials import Trials, rank_candidates
 from circuitlang._api.variants import Variant, select_properties, select_variants, title_of
 from circuitlang._errors import UsageError
 from circuitlang._files import PathLike
-from circuitlang._runtime.control import Control
 
 _SUBJECTS = ("ablations", "polarities", "parameters")
 _DEFAULT_SAMPLES = 2000
@@ -92,10 +92,10 @@ def screen(
         return _rank_parameters(variants, names, sampling, execution, top, notes)
     changes = _polarities(variants) if over == "polarities" else _ablations(variants, neurons, depth or 2)
     notes += _notes_on_equilibrium(variants[0])
-    trials = _Trials(variants, names, sampling, execution)
+    trials = Trials(variants, names, sampling, execution)
     candidates = trials.run(changes)
     criterion = "misfit" if table else "outcome" if over == "polarities" else "change"
-    ranked = _ranked(candidates, criterion, table or {})
+    ranked = rank_candidates(candidates, criterion, table or {})
     finished = len(candidates) == len(changes)
     if len(ranked) < len(candidates):
         notes.append(
@@ -128,17 +128,13 @@ def _observed_groups(
     )
     names = {group: [name for name in row if not chosen or name in chosen] for group, row in table.items()}
     variants = [
-        _without(replace(base, name=group), neurons_in(group, base.model)) for group in table if names[group]
+        replace(base, name=group).without(neurons_in(group, base.model)) for group in table if names[group]
     ]
     for variant in variants:
         for name in names[variant.name]:
             if name in variant.system.unavailable:
                 raise UsageError(f"in the observed group {variant.name}, {variant.system.unavailable[name]}")
     return variants, names
-
-
-def _without(variant: Variant, neurons: Sequence[str]) -> Variant:
-    return replace(variant, ablated=tuple(dict.fromkeys([*variant.ablated, *neurons])))
 
 
 def _ablations(variants: list[Variant], neurons: Names, depth: int) -> list[Candidate]:
@@ -182,76 +178,6 @@ def _notes_on_equilibrium(variant: Variant) -> list[str]:
     if idle := [name for name in first if not moves_equilibrium(name)]:
         return [f"V_eq does not follow {abridged(idle)}; to make it, add --set equilibrium=follows."]
     return []
-
-
-@dataclass
-class _Trials:
-    """Runs candidates in each group. Those that come to the same system share one run."""
-
-    variants: list[Variant]
-    names: Mapping[str, list[str]]
-    sampling: Sampling
-    execution: Execution
-    _known: dict[object, dict[str, Tally]] = field(default_factory=dict)
-
-    def run(self, changes: list[Candidate]) -> list[Candidate]:
-        """The first ones, if time runs out."""
-        control, done = self.execution.control, list[Candidate]()
-        work = partial(
-            tally_briefly, self.sampling, self.execution.backend, Control(deadline=control.deadline)
-        )
-        for first in range(0, len(changes), 2 * control.jobs):
-            batch = changes[first : first + 2 * control.jobs]
-            jobs = {}
-            for change, group in itertools.product(batch, self.variants):
-                key, variant, case = self._changed(group, change)
-                if key not in self._known and key not in jobs:
-                    has_neurons = len(variant.ablated) < len(variant.model.neurons)
-                    jobs[key] = variant.system_with(case) if has_neurons else None, self.names[group.name]
-            self._known |= zip(jobs, control.map(work, list(jobs.values())), strict=True)
-            for change in batch:
-                found = [(group, self._known[self._changed(group, change)[0]]) for group in self.variants]
-                if not all(tally.finished for _, tallies in found for tally in tallies.values()):
-                    return done
-                done.append(replace(change, responses=tuple(_responses(found))))
-            control.report(len(done) / len(changes), 0)
-        return done
-
-    def _changed(self, group: Variant, change: Candidate) -> tuple[object, Variant, dict[str, str]]:
-        variant = _without(group, change.ablated)
-        case = {name: change.polarities[name] for name in group.cases[0]}
-        return (frozenset(variant.ablated), tuple(case.items()), tuple(self.names[group.name])), variant, case
-
-
-def _responses(found: Sequence[tuple[Variant, Mapping[str, Tally]]]) -> Iterator[Response]:
-    for group, tallies in found:
-        for name, tally in tallies.items():
-            probability = tally.conclude(DEFAULT_CONFIDENCE).probability
-            yield Response(name, group.name, probability, tally.samples, tally.successes, tally.undecided)
-
-
-def _ranked(candidates: list[Candidate], criterion: str, table: Observations) -> list[Candidate]:
-    """The best first. Equal scores share a rank, and keep the order in which they were tried."""
-    if not candidates:
-        return []
-    baseline = {(row.ablation, row.property): row.probability for row in candidates[0].responses}
-
-    def score(rows: Sequence[Response]) -> float:
-        if criterion == "misfit":
-            return math.sqrt(
-                math.fsum((r.probability - table[r.ablation][r.property]) ** 2 for r in rows) / len(rows)
-            )
-        if criterion == "change":
-            return max(abs(row.probability - baseline[row.ablation, row.property]) for row in rows)
-        return math.fsum(row.probability for row in rows) / len(rows)
-
-    needed = len(baseline) if criterion == "misfit" else 1
-    scored = [
-        replace(c, score=round(score(c.responses), 12)) for c in candidates if len(c.responses) >= needed
-    ]
-    scored.sort(key=lambda candidate: candidate.score, reverse=criterion != "misfit")
-    ranks: dict[float, int] = {}
-    return [replace(c, rank=ranks.setdefault(c.score, place)) for place, c in enumerate(scored, 1)]
 
 
 def _rank_parameters(

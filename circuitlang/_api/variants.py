@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 import shlex
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -35,6 +35,9 @@ class Variant:
     """What results call the ablation."""
     ablated: tuple[str, ...]
     settings: Mapping[str, float | str]
+
+    def without(self, neurons: Iterable[str]) -> Variant:
+        return replace(self, ablated=tuple(dict.fromkeys([*self.ablated, *neurons])))
 
     def remembered(self, label: object, compute: Callable[[], _Value]) -> _Value:
         """Keeps symbolic work on this variant in the cache, so that a later run need not import SymPy."""

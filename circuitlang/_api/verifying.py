@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from circuitlang._api.cluster import Scheduler
 from circuitlang._api.execution import Execution, Progress, is_euclidean
 from circuitlang._api.model import ModelLike
-from circuitlang._api.names import Names, Settings
+from circuitlang._api.names import Names, Settings, require_choice
 from circuitlang._api.results.verification import Outcome, Verification
 from circuitlang._api.variants import (
     Polarities,
@@ -22,7 +22,6 @@ from circuitlang._api.variants import (
 )
 from circuitlang._codegen.backends import load_problem
 from circuitlang._codegen.program import Compiled
-from circuitlang._errors import UsageError
 from circuitlang._ir.display import DisplayUnit
 from circuitlang._runtime.verification import Decision, decide
 
@@ -56,8 +55,7 @@ def verify(
     `proved` and `refuted` are theorems about the model. What is not settled by the timeout is `unknown`.
     With `solver="dreach"`, the verdicts are those of an installed dReach on the exported model.
     """
-    if solver not in ("builtin", "dreach"):
-        raise UsageError(f"no solver {solver}; choose builtin or dreach")
+    require_choice("solver", solver, ("builtin", "dreach"))
     variants = select_variants(model, scenario, ablation, ablate, set)
     names, notes = select_properties(variants, property)
     solve: _Solver = _dreach if solver == "dreach" else partial(_builtin, is_euclidean(method))
@@ -85,11 +83,11 @@ def _builtin(
 
 
 def _dreach(variant: Variant, case: Polarities, names: list[str], execution: Execution) -> _Answers:
-    from circuitlang._api.exporting import refusals_as_errors
+    from circuitlang._api.refusals import refusals_as_errors
     from circuitlang._export.dreach import decide_with_dreach, find_dreach
 
     program, system = find_dreach(), variant.system_of(case)
-    with refusals_as_errors(variant.model):
+    with refusals_as_errors(variant):
         decisions = [
             decide_with_dreach(program, system, n, execution.backend, execution.control) for n in names
         ]

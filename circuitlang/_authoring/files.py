@@ -1,9 +1,7 @@
-"""Reading the files of other tools, and loading the optional libraries that understand them."""
+"""Reading the files of other tools."""
 
 import gzip
 import zlib
-from importlib import import_module
-from types import ModuleType
 
 from circuitlang._errors import UsageError
 from circuitlang._files import PathLike
@@ -23,10 +21,3 @@ def read_content(path: PathLike) -> bytes:
     if len(content) > _MOST_BYTES:
         raise UsageError(f"{path} is larger than the limit of {_MOST_BYTES // 1_000_000} MB")
     return content
-
-
-def optional_library(module: str, extra: str, purpose: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise UsageError(f"{purpose} needs an extra: pip install 'circuitlang[{extra}]'") from None

@@ -16,7 +16,7 @@ def main() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc returns each large array to the system, and faulting the next one in can take a third of a run."""
+    """glibc gives each large array back to the system, and faulting in the next is slow."""
     if sys.platform == "linux":
         import ctypes
 

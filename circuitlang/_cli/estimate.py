@@ -63,12 +63,6 @@ def estimate(
 ) -> None:
     """Estimate, test or bound the probability of properties."""
     analyse = partial(
-        circuitlang.estimate,
-        file,
-        property=property,
-        scheduler=scheduler,
-        **statistics,
-        **selection,
-        **execution,
+        circuitlang.estimate, property=property, scheduler=scheduler, **statistics, **selection, **execution
     )
-    run_analysis("estimating", output, saving_csv(csv, analyse))
+    run_analysis("estimating", output, saving_csv(csv, analyse, file))

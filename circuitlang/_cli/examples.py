@@ -15,7 +15,7 @@ Destination = Annotated[Path | None, Option("--output", "-o", metavar="FILE", he
 
 def examples(name: Name = None, output: Destination = None) -> None:
     """List the bundled circuits, or print or copy one."""
-    from circuitlang._api.names import remedy
+    from circuitlang._api.names import require_choice
     from circuitlang._api.results.document import Table
     from circuitlang._files import write_whole
 
@@ -27,8 +27,7 @@ def examples(name: Name = None, output: Destination = None) -> None:
         print_text(Table(("name", "description"), rows).text())
         return
     name = name.removesuffix(".circ")
-    if name not in bundled:
-        raise circuitlang.UsageError(f"no bundled circuit {name}; {remedy(name, bundled)}")
+    require_choice("bundled circuit", name, bundled)
     if output is None:
         print_text(bundled[name].text.rstrip("\n"))
     elif os.path.isfile(output):

@@ -45,4 +45,4 @@ def export(
     else:
         print_text(result.text.removesuffix("\n"))
         for note in result.notes:
-            print(note, file=sys.stderr)
+            print(f"note: {note}", file=sys.stderr)

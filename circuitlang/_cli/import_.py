@@ -15,7 +15,7 @@ Sources = Annotated[
     Argument(metavar="SOURCE...", help="Tables (CSV, TSV, xls, xlsx), or one SBML file.", show_default=False),
 ]
 Destination = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="The .circ file to write. Else it is printed.")
+    Path | None, Option("--output", "-o", metavar="FILE", help="The default is standard output.")
 ]
 Horizon = Annotated[str | None, Option("--horizon", metavar="TIME", help="The end of the run.")]
 

@@ -1,11 +1,11 @@
 """`circuitlang lsp`."""
 
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import circuitlang
+from circuitlang._extras import optional_library
 
 
 def lsp(
@@ -14,8 +14,7 @@ def lsp(
     ] = True,
 ) -> None:
     """Run the language server for an editor."""
-    if find_spec("pygls") is None:
-        raise circuitlang.UsageError("the language server needs pygls: pip install 'circuitlang[lsp]'")
+    optional_library("pygls", "lsp", "the language server")
     from circuitlang._editor.server import serve
 
     serve(circuitlang.__version__)

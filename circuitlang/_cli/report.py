@@ -10,7 +10,7 @@ from circuitlang._cli.options import Execution, File, Json, Properties, Selectio
 from circuitlang._cli.output import print_result
 from circuitlang._cli.progress import progress_bar
 
-Page = Annotated[Path, Option("--output", "-o", metavar="OUT.html", help="The page to write.")]
+Page = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The HTML page to write.")]
 
 
 def report(

@@ -51,6 +51,6 @@ def screen(
 ) -> None:
     """Try ablations, polarities or parameters in bulk, and rank them."""
     analyse = partial(
-        circuitlang.screen, file, property=property, scheduler=scheduler, **search, **selection, **execution
+        circuitlang.screen, property=property, scheduler=scheduler, **search, **selection, **execution
     )
-    run_analysis("screening", output, saving_csv(csv, analyse))
+    run_analysis("screening", output, saving_csv(csv, analyse, file, search["observed"]))

@@ -20,15 +20,21 @@ StepTolerance = Annotated[
 ]
 
 
-def saving_csv(path: Path | None, analyse: Callable[..., TabularResult]) -> Callable[..., TabularResult]:
+def saving_csv(
+    path: Path | None, analyse: Callable[..., TabularResult], file: str, *tables: Path | None
+) -> Callable[..., TabularResult]:
+    """`analyse` on the model in `file`. The rows may replace neither that nor the `tables` that it reads."""
+
     def analyse_and_save(**options: Any) -> TabularResult:
+        from circuitlang._api.model import as_model
         from circuitlang._files import require_writable
 
-        if path is None:
-            return analyse(**options)
-        require_writable(path)
-        result = analyse(**options)
-        result.to_csv(path)
+        model = as_model(file)
+        if path is not None:
+            require_writable(path, [*model._paths, *filter(None, tables)])
+        result = analyse(model, **options)
+        if path is not None:
+            result.to_csv(path)
         return result
 
     return analyse_and_save

@@ -13,9 +13,9 @@ from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
-from circuitlang._authoring.files import optional_library
 from circuitlang._authoring.text import one_line
 from circuitlang._errors import UsageError
+from circuitlang._extras import optional_library
 from circuitlang._syntax.source import Source, decode
 
 _XLS_MARK, _ZIP_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"

@@ -110,7 +110,9 @@ class _Builder:
             padded=False,
         )
         self.operands[TIME], self.clock = clock, clock.text
-        printer = self.printer.given({gate.symbol: Operand("1") for gate in system.gates}, 0)
+        printer = self.printer.given(
+            {gate.symbol: Operand("1") for gate in system.gates}, self.question.subject
+        )
         for number, (symbol, measure) in enumerate(system.measures.items(), 1):
             scale = printer.scale_of(measure.term.expression)
             units = [state.unit for state in system.states if state.unit.scale == scale]
@@ -118,7 +120,7 @@ class _Builder:
                 scale, units = scale * self.tick, []
             fallback = DisplayUnit(f"{literal(scale)} SI units" if scale != 1 else "", scale)
             self._variable(symbol, f"sigma{number}", units[0] if units else fallback)
-            printer = printer.given({symbol: self.operands[symbol]}, 0)
+            printer = printer.given({symbol: self.operands[symbol]}, self.question.subject)
 
     def _variable(self, symbol: sympy.Symbol, wanted: str, unit: DisplayUnit) -> None:
         span = self.spans[symbol].hull(ZERO)
@@ -131,7 +133,7 @@ class _Builder:
         """The values at time 0. Where that is a range, `init` gets the two limits instead."""
         starts, at_start = {}, {TIME: Operand("0")}
         for state in self.system.states:
-            variable, printer = self.operands[state.symbol], self.printer.given({}, state.line)
+            variable, printer = self.operands[state.symbol], self.printer.given({}, state.symbol.name)
             if state.initial in free_starts:
                 confine(
                     self.declared,
@@ -157,7 +159,7 @@ class _Builder:
         latches = {}
         for symbol, measure in self.system.measures.items():
             if isinstance(measure, Sample) and measure.time == time:
-                latch, printer = self.operands[symbol], self.printer.given(values, self.question.line)
+                latch, printer = self.operands[symbol], self.printer.given(values, self.question.subject)
                 latches[latch.text] = printer.write(self._at(measure.term.expression, time), latch.scale)
                 # A reset reads the values from before the jump, so a later latch cannot name this one.
                 values[symbol] = replace(latch, text=f"({latches[latch.text]})")
@@ -167,7 +169,7 @@ class _Builder:
         moving = list(self.system.states)
         for symbol, measure in self.system.measures.items():
             if isinstance(measure, Integral) and measure.start <= start < measure.stop:
-                moving.append(State(symbol, sympy.S.Zero, measure.term.expression, line=self.question.line))
+                moving.append(State(symbol, sympy.S.Zero, measure.term.expression))
         flows = {self.operands[each.symbol].text: self._flow(each, start) for each in moving} | {
             self.clock: "1"
         }
@@ -191,7 +193,8 @@ class _Builder:
     def _write_flow(self, state: State, rate: sympy.Expr) -> str:
         variable = self.operands[state.symbol]
         scale = variable.scale / self.tick
-        text = self.printer.given({}, state.line).write(rate, scale)
+        subject = self.question.subject if state.symbol in self.system.measures else f"{state.symbol}'"
+        text = self.printer.given({}, subject).write(rate, scale)
         if not self.printer.is_constant(rate) or self.declared.dialect == "probreach":
             return text
         span = span_of(rate, self.spans)
@@ -227,7 +230,7 @@ class _Builder:
     def _condition(self, condition: Condition, time: Fraction) -> str:
         if isinstance(condition, Atom):
             margin = self._at(condition.margin.expression, time)
-            return self.printer.given({}, self.question.line).comparison(margin, condition.relation)
+            return self.printer.given({}, self.question.subject).comparison(margin, condition.relation)
         parts = [self._condition(operand, time) for operand in condition.operands]
         return connected(condition.connective, parts) if parts else ""
 

@@ -34,10 +34,11 @@ class Printer:
     spans: Mapping[sympy.Symbol, Span]
     has_tanh: bool
     concessions: Concessions
-    line: int = 0
+    subject: str = ""
+    """What a refusal is about."""
 
-    def given(self, operands: Mapping[sympy.Symbol, Operand], line: int) -> "Printer":
-        return replace(self, operands={**self.operands, **operands}, line=line)
+    def given(self, operands: Mapping[sympy.Symbol, Operand], subject: str) -> "Printer":
+        return replace(self, operands={**self.operands, **operands}, subject=subject)
 
     def operand(self, expression: sympy.Expr) -> Operand:
         scale = self.scale_of(expression)
@@ -64,7 +65,7 @@ class Printer:
         if len(text) > _MAX_CHARACTERS:
             remedy = "give the ranges in a scenario, which leaves V_eq fixed"
             raise Inexpressible(
-                self.line, "an expression is too long with its parameters written out", remedy
+                self.subject, "an expression is too long with its parameters written out", remedy
             )
         return text
 
@@ -131,12 +132,16 @@ class Printer:
             low, high = span_of(argument, self.spans)
             if low <= 0 <= high:
                 obstacle = "the target has no exprel, and its argument may pass through 0"
-                self.concessions.make(self.line, obstacle, "write (exp(x) - 1)/x, which is undefined there")
+                self.concessions.make(
+                    self.subject, obstacle, "write (exp(x) - 1)/x, which is undefined there"
+                )
             return f"((exp({inner}) - 1) / ({inner}))"
         if function == "tanh" and not self.has_tanh:
             return f"(1 - 2 / (1 + exp(2 * ({inner}))))"
         if function not in ("exp", "log", "sin", "cos", "tan", "tanh"):
-            raise Inexpressible(self.line, f"the target has no function {function}", "rewrite the expression")
+            raise Inexpressible(
+                self.subject, f"the target has no function {function}", "rewrite the expression"
+            )
         return f"{function}({inner})"
 
 

@@ -49,8 +49,8 @@ class Question:
     is_violation: bool = False
 
     @property
-    def line(self) -> int:
-        return self.system.properties[self.name].line if self.name else 0
+    def subject(self) -> str:
+        return self.name or ""
 
 
 def atoms_of(condition: Condition) -> Iterator[Atom]:
@@ -163,7 +163,7 @@ class _Poser:
 
     def _refusal(self, reason: str) -> Inexpressible:
         message = f"property {self._name} cannot be a reachability goal: {reason}"
-        return Inexpressible(self._claim.line, message, _ELSEWHERE)
+        return Inexpressible(self._name, message, _ELSEWHERE)
 
 
 def _is_temporal(formula: Formula) -> bool:

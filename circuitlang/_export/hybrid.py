@@ -97,10 +97,10 @@ def export_hybrid(
     for quantity in system.uncertain:
         if quantity.role == "input":
             obstacle = f"the input {quantity.name} may vary in time, and the target's parameters cannot"
-            concessions.make(quantity.line, obstacle, "hold it at one value in its range")
+            concessions.make(quantity.name, obstacle, "hold it at one value in its range")
         if dialect == "drh" and (quantity.low.is_infinite or quantity.high.is_infinite):
             obstacle = f"{quantity.name} has a distribution without limits, and dReach needs a finite range"
-            concessions.make(quantity.line, obstacle, f"cut it off at {TAIL_DEVIATIONS} deviations")
+            concessions.make(quantity.name, obstacle, f"cut it off at {TAIL_DEVIATIONS} deviations")
     if dialect == "drh":
         question = replace(question, system=closed)
     elif not any(quantity.distribution for quantity in system.uncertain):

@@ -51,7 +51,7 @@ def declare_parameters(question: Question, declared: Declarations, printer: Prin
         declared.operands[symbol] = declared.constant(symbol.name, values[symbol], units[symbol.name])
     for symbol, term in system.definitions.items():
         if symbol in written_out:
-            declared.operands[symbol] = replace(printer, line=system.states[0].line).operand(term.expression)
+            declared.operands[symbol] = replace(printer, subject=symbol.name).operand(term.expression)
     return free_starts
 
 

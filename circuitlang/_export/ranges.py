@@ -72,9 +72,10 @@ def find_ranges(
             return Ranges(spans, "a reachtube", all(span.is_finite for span in seen.values()))
         reason = tube.reason
     concessions.make(
-        system.states[0].line,
-        f"no range is known that holds every run, since {reason or 'the reachtube is incomplete'}",
+        "",
+        f"the target needs bounds on every run, and none were found ({reason or 'the tube is incomplete'})",
         f"widen the range of one simulation {_GUESS} times, which may cut off other runs",
+        'narrow the ranges, or end the run earlier with --set "horizon=..."',
     )
     trace = simulate_system(watched, None, backend, control)
     sizes = {

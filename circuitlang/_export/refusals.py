@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 
 class Inexpressible(Exception):
-    """The caller, which has the source text, turns this into a diagnostic."""
+    """The `subject` is a quantity, a property or a rate (`x'`), which the caller finds in the source."""
 
-    def __init__(self, line: int, message: str, remedy: str) -> None:
+    def __init__(self, subject: str, message: str, remedy: str) -> None:
         super().__init__(message)
-        self.line, self.message, self.remedy = line, message, remedy
+        self.subject, self.message, self.remedy = subject, message, remedy
 
 
 @dataclass
@@ -18,8 +18,10 @@ class Concessions:
     allowed: bool
     made: list[str] = field(default_factory=list)
 
-    def make(self, line: int, obstacle: str, approximation: str) -> None:
+    def make(self, subject: str, obstacle: str, approximation: str, cure: str = "") -> None:
+        """A `cure` is a way to do without the approximation."""
         if not self.allowed:
-            raise Inexpressible(line, obstacle, f"export with --approximate to {approximation}")
+            remedies = filter(None, [cure, f"export with --approximate to {approximation}"])
+            raise Inexpressible(subject, obstacle, "; or ".join(remedies))
         if (note := f"Approximate: {obstacle}; the choice was to {approximation}.") not in self.made:
             self.made.append(note)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from circuitlang._authoring.files import optional_library
+from circuitlang._extras import optional_library
 
 libsbml: Any = optional_library("libsbml", "sbml", "SBML")
 

@@ -151,6 +151,6 @@ def test_hover_in_a_faulty_file_says_why_there_is_no_equation(editor, tmp_path):
 
 
 def test_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr(lsp, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "pygls", None)
     with pytest.raises(UsageError, match=r"circuitlang\[lsp\]"):
         lsp.lsp()

@@ -108,8 +108,17 @@ def test_what_cannot_be_expressed_is_refused_at_its_line(line, complaint):
         assert "// Approximate:" in exported(RAMP + line, approximate=True).text
 
 
+def test_a_refusal_quotes_the_included_file_or_the_setting_that_causes_it(tmp_path):
+    (tmp_path / "noise.circ").write_text("# A disturbance.\ninput w in [0, 1]\n")
+    (tmp_path / "main.circ").write_text('model m\nstate x = 0\ninclude "noise.circ"\nx\' = w\nhorizon 1\n')
+    with pytest.raises(circuitlang.ModelError, match=r"noise.circ:2:.*\n *input w in"):
+        circuitlang.export(tmp_path / "main.circ", to="drh")
+    with pytest.raises(circuitlang.ModelError, match=r"<setting>.*\n *w ~ normal"):
+        exported("model m\nparam w = 1\nstate x = 0\nx' = w\nhorizon 1", set="w ~ normal(0, 1)")
+
+
 def test_a_blow_up_gets_no_range():
-    with pytest.raises(circuitlang.ModelError, match="no range is known"):
+    with pytest.raises(circuitlang.ModelError, match=r"needs bounds(?s:.*)horizon.*--approximate"):
         exported("model m\nstate x = 1\nx' = x^2\nhorizon 2")
 
 

@@ -19,15 +19,11 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], stderr=subprocess.PIPE, text=True, **options)
 
 
-@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"examples"}))
+@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"examples", "lsp"}))
 def test_a_command_has_the_options_of_its_function(name):
-    options = {parameter.name for parameter in COMMANDS[name].params} - PRESENTATION
-    assert (
-        options
-        == inspect.signature(getattr(circuitlang, name)).parameters.keys()
-        - {"model", "progress"}
-        - PRESENTATION
-    )
+    function = circuitlang.import_ if name == "import" else getattr(circuitlang, name)
+    keywords = inspect.signature(function).parameters.keys() - {"model", "progress"}
+    assert {parameter.name for parameter in COMMANDS[name].params} - PRESENTATION == keywords - PRESENTATION
 
 
 @pytest.mark.parametrize(
@@ -115,6 +111,12 @@ def test_running_out_of_time_is_unknown(cli, decay):
         ("simulate decay.circ --at 3", "a bare number is in seconds"),
         ("simulate decay.circ --at '3 mV'", 'write it like the horizon, "4 ms"'),
         ("simulate decay.circ --at 1e999999999", "cannot read the time"),
+        ("simulate decay.circ --at -1ms", "not between 0 and the horizon"),
+        ("simulate decay.circ --at '1 ms; x'", "cannot read the time"),
+        ("screen decay.circ --over parameters --csv decay.circ", "an input of this command"),
+        ("export decay.circ --to dot -o ./decay.circ", "an input of this command"),
+        ("export decay.circ --to dot -o -", "give a file name"),
+        ("map decay.circ --method euclid", "did you mean euclidean?"),
         ("examples logistc", "did you mean logistic?"),
         ("examples logistic -o decay.circ", "exists already"),
     ],

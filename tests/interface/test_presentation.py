@@ -32,6 +32,11 @@ def test_numbers_are_printed_in_the_files_unit(volts, text):
     assert format_quantity(volts, MILLIVOLT) == text
 
 
+def test_a_derived_quantity_gets_a_prefix_where_the_file_has_no_unit_for_it():
+    assert "cell.g_leak = 1 nS" in str(circuitlang.show("one_neuron"))
+    assert "cell.g_leak (nS)" in str(circuitlang.map("one_neuron", property="bounded"))
+
+
 def test_a_simulation_reads_as_a_table(decay):
     text = str(circuitlang.simulate(decay, at=[0, "1.5 ms"], variable="x"))
     assert text.splitlines()[-3:] == [

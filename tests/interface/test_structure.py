@@ -13,6 +13,7 @@ LAYERS = [
     "_errors",
     "_resources",
     "_files",
+    "_extras",
     "_syntax",
     "_semantics",
     "_runtime",

@@ -94,7 +94,7 @@ def test_parts_say_why_they_are_missing_or_short(cli, decay):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("-o decay.circ", "a file of the model"),
+        ("-o decay.circ", "an input of this command"),
         ("-o nowhere/page.html", "no folder"),
         ("-o page.html --property slow", "no property slow"),
         ("-o page.html --jobs 0", "at least 1"),

@@ -26,7 +26,7 @@ class Result(ABC):
     """The answer of a command. It prints as a table, also in a notebook. Its numbers are in SI units."""
 
     @abstractmethod
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         """The layout behind `str` and the notebook display."""
 
     @abstractmethod
@@ -47,10 +47,10 @@ class Result(ABC):
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def __repr__(self) -> str:
-        return as_text(self.blocks())
+        return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        return as_html(self.blocks())
+        return as_html(self._blocks())
 
 
 class PlottableResult(Result):
@@ -72,7 +72,7 @@ _Part = TypeVar("_Part", bound=Result)
 class ResultByAblation(Result, Generic[_Part]):
     """One part for each ablation. With a single ablation, it reads as that part."""
 
-    title: str
+    _title: str
     ablations: Mapping[str, _Part]
 
     @property
@@ -83,17 +83,17 @@ class ResultByAblation(Result, Generic[_Part]):
         return self.ablations[first]
 
     def _heading(self, ablation: str) -> str:
-        return self.title if list(self.ablations) == [INTACT] else f"{self.title}: {ablation}"
+        return self._title if list(self.ablations) == [INTACT] else f"{self._title}: {ablation}"
 
     @property
     def _caption(self) -> str:
         """For a figure, which names the ablations itself if there are several."""
-        return self._heading(*self.ablations) if len(self.ablations) == 1 else self.title
+        return self._heading(*self.ablations) if len(self.ablations) == 1 else self._title
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         for name, part in self.ablations.items():
             yield Heading(self._heading(name))
-            yield from part.blocks()
+            yield from part._blocks()
 
     def _fields(self) -> Mapping[str, Any]:
         rows = [{"ablation": name, **part._fields()} for name, part in self.ablations.items()]

@@ -1,7 +1,5 @@
 """The boxes of a map: joining them, and the quantities in which they are read."""
 
-import decimal
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -9,16 +7,15 @@ from functools import cached_property
 import numpy as np
 import sympy
 
+from circuitlang._api.results.numbers import MOST_DIGITS, Span
 from circuitlang._ir.functions import in_standard_functions
 from circuitlang._ir.system import DisplayUnit, System, Uncertain
 from circuitlang._runtime.rounding import Array
 
-Span = tuple[Fraction, Fraction]
 _MOST_DERIVED = 3
 _LARGEST_DEFINITION = 60
 """In operations. SymPy could take long over the sign of a larger one's slope."""
 _SWEEPS = 3
-_DIGITS = range(6, 41)
 
 
 def join_boxes(low: Array, high: Array, verdicts: Array) -> tuple[Array, Array, Array]:
@@ -88,29 +85,5 @@ def derived_from(system: System, quantity: Uncertain) -> tuple[Derived, ...]:
     return tuple(found.values())
 
 
-def format_spans(spans: Sequence[Span], inward: Sequence[bool], unit: DisplayUnit) -> list[str]:
-    """Each is rounded inward or else outward, all to as many digits as the narrowest needs."""
-    for digits in _DIGITS:
-        down, up = (decimal.Context(digits, way) for way in (decimal.ROUND_FLOOR, decimal.ROUND_CEILING))
-        rounded = [
-            (
-                _rounded(low / unit.scale, up if inner else down),
-                _rounded(high / unit.scale, down if inner else up),
-            )
-            for (low, high), inner in zip(spans, inward, strict=True)
-        ]
-        if all(low < high or span[0] >= span[1] for (low, high), span in zip(rounded, spans, strict=True)):
-            break
-    return [f"[{_written(low)}, {_written(high)}]" for low, high in rounded]
-
-
-def _rounded(value: Fraction, context: decimal.Context) -> decimal.Decimal:
-    return context.divide(value.numerator, value.denominator).normalize(context)
-
-
-def _written(number: decimal.Decimal) -> str:
-    return format(number, "f" if abs(number.adjusted()) < _DIGITS.start else "e")
-
-
 def _as_fraction(value: sympy.Expr) -> Fraction:
-    return Fraction(str(value if value.is_Rational else value.evalf(2 * _DIGITS.stop)))
+    return Fraction(str(value if value.is_Rational else value.evalf(2 * MOST_DIGITS)))

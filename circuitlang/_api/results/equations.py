@@ -10,7 +10,7 @@ import sympy
 
 from circuitlang._api.results.base import PlottableResult, Result, ResultByAblation
 from circuitlang._api.results.document import Block, Listing, Paragraph
-from circuitlang._api.results.numbers import format_number, format_quantity
+from circuitlang._api.results.numbers import format_number, format_quantity, with_prefix
 from circuitlang._api.results.printing import as_latex, as_notation, latex_name, latex_quantity
 from circuitlang._export.wiring import Wiring
 from circuitlang._ir.system import DisplayUnit, Gate, System, Uncertain
@@ -51,7 +51,7 @@ class Derivation(Result):
     _parts: tuple[str, ...]
     _wiring: Wiring
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         formulas: list[sympy.Expr] = []
         if "ode" in self._parts:
             lines = [f"{name}' = {as_notation(rate)}" for name, rate in self.rates.items()]
@@ -127,7 +127,10 @@ class Derivation(Result):
 
     def _units(self) -> dict[str, DisplayUnit]:
         system = self._system
-        units = {symbol.name: term.unit for symbol, term in system.definitions.items()}
+        units = {
+            symbol.name: with_prefix(term.unit, self.parameters.get(symbol.name, 0.0))
+            for symbol, term in system.definitions.items()
+        }
         units |= {quantity.name: quantity.unit for quantity in system.uncertain}
         return units | {state.symbol.name: state.unit for state in system.states}
 
@@ -182,7 +185,7 @@ class Equations(ResultByAblation[Derivation], PlottableResult):
     def to_latex(self) -> str:
         """What `--latex` prints."""
         return "\n\n".join(
-            f"% {self.title}: {name}\n{part.to_latex()}" for name, part in self.ablations.items()
+            f"% {self._title}: {name}\n{part.to_latex()}" for name, part in self.ablations.items()
         )
 
     def _draw(self) -> Figure:

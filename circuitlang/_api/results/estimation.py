@@ -50,7 +50,7 @@ class Estimate:
 class Estimation(TabularResult):
     """An `Estimate` for each property and ablation."""
 
-    title: str
+    _title: str
     results: tuple[Estimate, ...]
     method: str
     _summary: str
@@ -71,7 +71,7 @@ class Estimation(TabularResult):
         )
         return UNKNOWN_STATUS if any(is_open) else 0
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         counts = ["cells"] if self.method == "guaranteed" else ["samples", "successes"]
         counts += ["undecided"] * any(row.undecided for row in self.results)
         test = [] if self.at_least is None else [f"at least {self.at_least:g}"]
@@ -83,6 +83,8 @@ class Estimation(TabularResult):
         header = ["property", "ablation", "probability", "interval", *counts, *test]
         yield Table(header, rows, numeric=(2, *range(4, 4 + len(counts))))
         yield from map(Paragraph, (self._summary, *self.notes))
+        if self.method == "guaranteed" and not all(row.finished for row in self.results):
+            yield Paragraph("It stopped short of the --width. Allow more with --timeout, or sample instead.")
 
     def _fields(self) -> Mapping[str, Any]:
         keys = "method", "confidence", "at_least", "seed", "certified", "backend", "notes"
@@ -109,7 +111,7 @@ class Estimation(TabularResult):
             for row in self.results
         }
         intervals = {(row.ablation, row.property): row.interval for row in self.results}
-        return plot_responses(self.title, probabilities, intervals)
+        return plot_responses(self._title, probabilities, intervals)
 
 
 def format_probability(value: float, places: int = 3) -> str:

@@ -22,7 +22,7 @@ class Export(Result):
     """Shell commands that run the file."""
     notes: tuple[str, ...] = ()
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         if not self.files:
             yield Listing(f"As {self.format}:", self.text.splitlines())
             return

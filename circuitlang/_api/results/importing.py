@@ -21,7 +21,7 @@ class Import(Result):
     """What was assumed, renamed or left out. The text opens with the same notes."""
     output: str | None = None
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         yield Heading(f"{self.model.kind} {self.model.name}")
         rows = [(key.replace("_", " "), f"{count:,.10g}") for key, count in self.counts.items()]
         yield Table(("imported", "count"), rows, numeric=(1,))

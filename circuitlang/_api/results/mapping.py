@@ -14,8 +14,9 @@ import numpy as np
 
 from circuitlang._analysis.mapping import INTERRUPTED, Regions
 from circuitlang._api.results.base import UNKNOWN_STATUS, PlottableResult
-from circuitlang._api.results.boxes import Derived, Span, format_spans, join_boxes
+from circuitlang._api.results.boxes import Derived, join_boxes
 from circuitlang._api.results.document import Block, Listing, Paragraph, Table
+from circuitlang._api.results.numbers import Span, format_spans, with_prefix
 from circuitlang._api.variants import Polarities, describe_case
 from circuitlang._ir.system import DisplayUnit
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
@@ -58,7 +59,7 @@ class PropertyMap:
     _derived: Sequence[Derived] = field(repr=False)
 
     @classmethod
-    def of(
+    def _of(
         cls,
         name: str,
         ablation: str,
@@ -131,7 +132,9 @@ class PropertyMap:
             (axis.name, unit, [self._span(row, column) for row in rows])
             for column, (axis, unit) in enumerate(zip(joined.axes, self._units, strict=True))
         ]
-        columns += [(d.name, d.unit, [d.over(span) for span in columns[0][2]]) for d in self._derived]
+        for derived in self._derived:
+            spans = [derived.over(span) for span in columns[0][2]]
+            columns.append((derived.name, with_prefix(derived.unit, max(spans)[1]), spans))
         decided = list(joined.verdicts[rows] != OPEN)
         cells = {
             f"{name} ({unit.text})" if unit.text else name: format_spans(spans, decided, unit)
@@ -154,7 +157,7 @@ class PropertyMap:
 class ParameterMap(PlottableResult):
     """A `PropertyMap` for each property, ablation and case of the unknown polarities."""
 
-    title: str
+    _title: str
     results: tuple[PropertyMap, ...]
     backend: str
     notes: tuple[str, ...]
@@ -172,7 +175,7 @@ class ParameterMap(PlottableResult):
     def exit_status(self) -> int:
         return 0 if self.complete else UNKNOWN_STATUS
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         cases = ["case"] * any(row.case for row in self.results)
         header = ("property", "ablation", *cases, "holds", "fails", "unknown", "cells")
         rows = [
@@ -198,7 +201,7 @@ class ParameterMap(PlottableResult):
     def _draw(self) -> Figure:
         from circuitlang._plots.maps import Chart, plot_maps
 
-        return plot_maps(self.title, [Chart(row._label, row._joined, row._units) for row in self.results])
+        return plot_maps(self._title, [Chart(row._label, row._joined, row._units) for row in self.results])
 
 
 def _percent(fraction: float, rounding: str) -> str:

@@ -34,7 +34,7 @@ class Tube(Result):
     """Why the tube is incomplete, or looser than was asked for."""
     _variables: Variables
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         header = ("variable", "final low", "final high", "lowest", "highest", "unit")
         yield Table(header, [self._row(name) for name in self.final], numeric=range(1, 5))
         summary = f"{self.cells:,} cell{'' if self.cells == 1 else 's'}."

@@ -35,7 +35,7 @@ class Report(Result):
     file: str | None
     """Where it was written, if it was."""
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         yield Table(("part", "status"), [(section.title, section.status) for section in self.sections])
         yield from (Paragraph(f"{s.title}: {s.omitted}") for s in self.sections if s.omitted)
         if self.file:

@@ -1,4 +1,4 @@
-"""The results of `screen`."""
+"""The result of `screen` over ablations or polarities."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Candidate:
 class Screening(TabularResult):
     """Each `Candidate` of a screen over ablations or polarities, the best first."""
 
-    title: str
+    _title: str
     over: str
     criterion: str
     """What the scores are: `change`, `outcome` or `misfit`."""
@@ -75,7 +75,7 @@ class Screening(TabularResult):
     def exit_status(self) -> int:
         return 0 if self.finished and not any(row.undecided for row in self._responses) else UNKNOWN_STATUS
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         responses = self._responses
         names = list(dict.fromkeys(row.property for row in responses))
         groups = list(dict.fromkeys(row.ablation for row in responses))
@@ -138,83 +138,4 @@ class Screening(TabularResult):
                 group = [each._label(row.ablation)] * (len(groups) > 1 or not choice)
                 shares[f"{each.rank}. {', '.join(choice + group)}", row.property] = row.probability
         part = f"first {len(shown)} " * (len(shown) < len(self.candidates))
-        return plot_responses(f"{self.title}: {part}{self.over} by {self.criterion}", shares)
-
-
-@dataclass(frozen=True)
-class Influence:
-    """How much one uncertain quantity matters to one property under one ablation."""
-
-    property: str
-    ablation: str
-    rank: int
-    parameter: str
-    effect: float
-    """Sobol's total effect: the share of the verdict's variance that is left when all else is known."""
-    flips: float
-    """The share of samples whose verdict changes when only this quantity is drawn again."""
-    direction: float
-    """From 1, if in each such change the larger value makes it hold, to -1, if the smaller does."""
-    samples: int
-    undecided: int
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class ParameterRanking(TabularResult):
-    """An `Influence` for each uncertain quantity, property and ablation, the largest first."""
-
-    title: str
-    results: tuple[Influence, ...]
-    finished: bool
-    seed: int
-    backend: str
-    notes: tuple[str, ...]
-
-    @property
-    def exit_status(self) -> int:
-        return 0 if self.finished and not any(row.undecided for row in self.results) else UNKNOWN_STATUS
-
-    def blocks(self) -> Iterator[Block]:
-        changing = {(row.property, row.ablation) for row in self.results if row.flips}
-        rows = [
-            [row.property, row.ablation, row.parameter, *map(format_probability, (row.effect, row.flips)),
-             "-" if math.isnan(row.direction) else f"{row.direction:+.2f}"]
-            for row in self.results
-            if (row.property, row.ablation) in changing
-        ]  # fmt: skip
-        if rows:
-            header = "property", "ablation", "parameter", "effect", "flips", "direction"
-            yield Table(header, rows, numeric=(3, 4, 5))
-        samples = min(row.samples for row in self.results)
-        yield Paragraph(
-            f"Ranked by Sobol's total effect on the verdict. {samples:,} samples, seed {self.seed}."
-        )
-        pairs = dict.fromkeys((row.property, row.ablation) for row in self.results)
-        if steady := [f"{name} ({ablation})" for name, ablation in pairs if (name, ablation) not in changing]:
-            yield Paragraph(f"No sample changed its verdict on: {', '.join(steady)}.")
-        if undecided := max(row.undecided for row in self.results):
-            yield Paragraph(
-                f"Up to {undecided:,} samples in a row are undecided and not compared; `estimate` says why."
-            )
-        yield from map(Paragraph, self.notes)
-
-    def _fields(self) -> Mapping[str, Any]:
-        keys = "finished", "seed", "backend", "notes"
-        return {
-            "results": list(self._records()),
-            "over": "parameters",
-            **{key: getattr(self, key) for key in keys},
-        }
-
-    def _records(self) -> Iterator[Mapping[str, Any]]:
-        return map(vars, self.results)
-
-    def _draw(self) -> Figure:
-        from circuitlang._plots.responses import plot_shares
-
-        several = len({row.ablation for row in self.results}) > 1
-        effects = {
-            (row.parameter, row.property + f" ({row.ablation})" * several): row.effect
-            for row in [row for row in self.results if row.flips] or self.results
-        }
-        return plot_shares(self.title, "total effect on the verdict", effects)
+        return plot_responses(f"{self._title}: {part}{self.over} by {self.criterion}", shares)

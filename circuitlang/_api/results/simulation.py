@@ -32,7 +32,7 @@ class Trajectory(Result):
     _variables: Variables
     _at_chosen_times: bool
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         units = self._variables.units
         if self.values:
             yield self._table_of_values()

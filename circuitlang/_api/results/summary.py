@@ -15,7 +15,7 @@ class Summary(Result):
 
     model: Model
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         yield from self.model._blocks()
         count = len(self.model.warnings)
         yield Paragraph(f"No errors, {count} warning{'s' * (count > 1)}." if count else "No errors.")

@@ -45,7 +45,7 @@ class Outcome:
 class Verification(PlottableResult):
     """An `Outcome` for each property and ablation. It is true only if all of them are proved."""
 
-    title: str
+    _title: str
     results: tuple[Outcome, ...]
     backend: str
     notes: tuple[str, ...]
@@ -64,7 +64,7 @@ class Verification(PlottableResult):
     def exit_status(self) -> int:
         return {"proved": 0, "refuted": REFUTED_STATUS, "unknown": UNKNOWN_STATUS}[self.verdict]
 
-    def blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block]:
         rows = [(row.property, row.ablation, row.verdict, f"{row.cells:,}") for row in self.results]
         if self.solver == "dreach":
             yield Table(("property", "ablation", "verdict of dReach"), [row[:3] for row in rows])
@@ -89,4 +89,4 @@ class Verification(PlottableResult):
     def _draw(self) -> Figure:
         from circuitlang._plots.verdicts import plot_verdicts
 
-        return plot_verdicts(self.title, {(row.ablation, row.property): row.verdict for row in self.results})
+        return plot_verdicts(self._title, {(row.ablation, row.property): row.verdict for row in self.results})
