@@ -11,8 +11,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import circuitlang
+from circuitlang._cli.application import build_application
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -64,3 +66,23 @@ def test_the_links_lead_somewhere(page):
     prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def unmentioned(words, *pages):
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    return [word for word in words if not re.search(rf"[`( ]{re.escape(word)}(?![\w-])", text)]
+
+
+def test_the_readme_lists_every_page():
+    assert unmentioned([f"docs/{page.name}" for page in PAGES[1:]], PAGES[0]) == []
+
+
+def test_every_public_name_is_in_the_reference():
+    assert unmentioned(circuitlang.__all__, ROOT / "docs/api.md") == []
+
+
+def test_every_command_and_option_is_in_the_manual():
+    commands = get_command(build_application()).commands
+    assert unmentioned(commands, ROOT / "docs/commands.md") == []
+    parameters = [each for command in commands.values() for each in command.params if not each.hidden]
+    assert unmentioned({flag for each in parameters for flag in each.opts if flag[0] == "-"}, *PAGES) == []
