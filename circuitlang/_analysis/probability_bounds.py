@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from circuitlang._analysis.preparation import prepare
 from circuitlang._errors import UsageError
-from circuitlang._ir.functions import in_standard_functions
+from circuitlang._ir.signs import bounds_of
 from circuitlang._ir.system import System, Uncertain
 from circuitlang._runtime.cells import Cells
 from circuitlang._runtime.control import Control
@@ -99,7 +99,7 @@ class _Law:
 
 
 def _as_float(constant: sympy.Expr) -> float:
-    return float(in_standard_functions(constant).evalf(30))
+    return float(constant if constant.is_Number else bounds_of(constant)[1])
 
 
 def _mass(laws: dict[int, _Law], cells: Cells) -> Array:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import sympy
 
 from circuitlang._ir.functions import in_standard_functions
+from circuitlang._ir.signs import bounds_of
 from circuitlang._ir.system import Uncertain
 from circuitlang._runtime.problem import Axis
 from circuitlang._runtime.rounding import float_above, float_below
@@ -26,13 +27,9 @@ def axis_of(quantity: Uncertain, may_be_logarithmic: bool = True) -> Axis:
 
 def _lower_end(end: sympy.Expr) -> tuple[float, float]:
     """A float that is not above `end`, and one whose shortest decimal is not below it."""
-    if end.is_infinite:
+    if end is sympy.S.NegativeInfinity:
         return -math.inf, -math.inf
-    if end.is_Rational:
-        low = high = Fraction(end.p, end.q)
-    else:
-        near = Fraction(str(in_standard_functions(end).evalf(40)))
-        low, high = near - abs(near) / 10**30, near + abs(near) / 10**30
+    low, high = bounds_of(end)
     inside = float(high)
     if Fraction(repr(inside)) < high:
         inside = math.nextafter(float_above(high), math.inf)

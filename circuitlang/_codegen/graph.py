@@ -12,7 +12,7 @@ import sympy
 
 from circuitlang._errors import AnalysisError
 from circuitlang._ir.functions import absolute, sigmoid, stabilised
-from circuitlang._ir.system import Guard
+from circuitlang._ir.system import Guard, Term
 from circuitlang._runtime.reals import REAL_FUNCTIONS
 
 _IRRATIONALS = {sympy.pi: "3.14159265358979323846264338327950", sympy.E: "2.71828182845904523536028747135266"}
@@ -113,9 +113,11 @@ class Graph:
             Node("apply", (self.close(self.convert(guard.argument)),), _CHECKS[guard.requirement])
         )
 
-    def guarded(self, value: Linear, guards: Iterable[Guard]) -> int:
-        """The value where all guards hold, and NaN elsewhere: a weight of zero still passes NaN on."""
-        node, checks = self.close(value), tuple(self.check(guard) for guard in guards)
+    def guarded(self, value: Linear, term: Term) -> int:
+        """The value where the term is defined, and NaN elsewhere: a weight of zero still passes NaN on."""
+        node = self.close(value)
+        measures = sorted(self.close(self.convert(symbol)) for symbol in term.measures)
+        checks = (*map(self.check, term.guards), *measures)
         if not checks:
             return node
         return self.add(

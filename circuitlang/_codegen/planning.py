@@ -82,12 +82,13 @@ class _Planner:
         setup = [*(graph.close(graph.convert(state.initial)) for state in system.states), *self.coefficients]
         arithmetics: list[Arithmetic] = ["values", "models", "bounds"] if rigorous else ["values", "models"]
         self.programs["setup"] = linearise(self._in_setup, setup, arithmetics)
+        past_horizon = ((system.horizon, 2 * system.horizon),)
         plan = Plan(
             states=tuple(state.symbol.name for state in system.states),
             axes=self.axes,
             horizon=system.horizon,
             time_unit=(system.time_unit.text, float(system.time_unit.scale)),
-            gates=tuple(gate.windows for gate in system.gates),
+            gates=tuple(gate.windows + past_horizon * gate.on_at_horizon for gate in system.gates),
             guards=tuple(map(_describe_guard, system.guards)),
             entries=tuple(jacobian),
             couplings=couplings,
@@ -169,16 +170,13 @@ class _Planner:
         formula, margins = without_kinks(
             graph, claim.formula, [graph.convert(m.expression) for m in claim.margins]
         )
-        self._add(program, (graph.guarded(value, claim.margins[k].guards) for value, k in margins), "models")
+        self._add(program, (graph.guarded(value, claim.margins[k]) for value, k in margins), "models")
         return Claim(formula, reading)
 
     def _reading(self, program: str, term: Term) -> Reading:
         reading = self._needs(program, [term])
         self._add(
-            program,
-            [self.graph.guarded(self.graph.convert(term.expression), term.guards)],
-            "values",
-            "models",
+            program, [self.graph.guarded(self.graph.convert(term.expression), term)], "values", "models"
         )
         return reading
 
@@ -206,7 +204,8 @@ class _Planner:
 
 
 def _symbols_of(term: Term) -> set[sympy.Symbol]:
-    return set(term.expression.free_symbols).union(*(guard.argument.free_symbols for guard in term.guards))
+    guarded = (guard.argument.free_symbols for guard in term.guards)
+    return set(term.expression.free_symbols).union(term.measures, *guarded)
 
 
 def _describe_guard(guard: Guard) -> str:

@@ -1,9 +1,10 @@
 """Conditions as temporal formulas over the signs of margins."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from circuitlang._ir.system import Property, Term
-from circuitlang._ir.translation import Translator, merged
+from circuitlang._ir.translation import Translator, composed
 from circuitlang._runtime.formula import Always, And, Eventually, Formula, Not, Or, Positive
 from circuitlang._semantics.inference import combined, common_dimension
 from circuitlang._syntax import tree
@@ -46,6 +47,6 @@ def _comparison(node: tree.Comparison, translator: Translator, margins: dict[Ter
     links = []
     for relation, sides in zip(node.relations, pairwise(map(translator.term, node.operands)), strict=True):
         larger, smaller = sides if relation.startswith(">") else sides[::-1]
-        margin = Term(larger.expression - smaller.expression, merged(side.guards for side in sides), unit)
+        margin = replace(composed(larger.expression - smaller.expression, sides), unit=unit)
         links.append(Positive(margins.setdefault(margin, len(margins)), strict="=" not in relation))
     return links[0] if len(links) == 1 else And(tuple(links))

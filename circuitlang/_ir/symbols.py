@@ -7,6 +7,7 @@ from typing import Literal
 import sympy
 
 from circuitlang._ir.canonical import substituted
+from circuitlang._ir.signs import Bounds, bounds_of, exact_range
 from circuitlang._ir.system import TIME, DisplayUnit, Gate, Term, Uncertain
 from circuitlang._ir.translation import Translator, merged, rational
 from circuitlang._ir.uncertainty import lower_uncertain
@@ -54,6 +55,7 @@ class Symbols(OnDemand):
         self.definitions: dict[sympy.Symbol, Term] = {}
         self.uncertain: dict[str, Uncertain] = {}
         self.gates: dict[str, Gate] = {}
+        self._ranges: dict[sympy.Symbol, Bounds] = {}
         self._equilibrium_is_known = False
         self._fixed: dict[tuple[tree.Expression, int], tuple[Term, sympy.Expr]] = {}
 
@@ -62,7 +64,18 @@ class Symbols(OnDemand):
         self.definitions[symbol] = term
         if all(used in self.values for used in term.expression.free_symbols):
             self.values[symbol] = substituted(term.expression, self.values)
+        elif bounds := exact_range(term.expression, self._ranges, self.values):
+            self._ranges[symbol] = bounds
         return symbol
+
+    def with_sign(self, term: Term, quantity: Quantity) -> Term:
+        """No tube can show that a conductance which reaches zero does not pass it, so that is done here."""
+        sign = quantity.slot.sign
+        bounds = exact_range(term.expression, self._ranges, self.values) if sign == "nonnegative" else None
+        if sign is None or (bounds and bounds[0] >= 0):
+            return term
+        guard = self.guard(sign, term.expression, quantity.binding.span)
+        return replace(term, guards=merged([term.guards, guard]))
 
     def mark_equilibrium_known(self) -> None:
         self._equilibrium_is_known = True
@@ -85,7 +98,8 @@ class Symbols(OnDemand):
         if name in bindings.quantities:
             return self._lower_quantity(name, bindings.quantities[name])
         if name in bindings.stimuli:
-            self.gates[name] = Gate(sympy.Symbol(f"{name}.on"), stimuli.pulses(name, self.inference))
+            timing = stimuli.pulses(name, self.inference), stimuli.is_on_at_horizon(name, self.inference)
+            self.gates[name] = Gate(sympy.Symbol(f"{name}.on"), *timing)
             amplitude = self.reference(f"{name}.amplitude")
             return replace(amplitude, expression=amplitude.expression * self.gates[name].symbol)
         if self.inference.scope.is_equilibrium(name):
@@ -119,17 +133,15 @@ class Symbols(OnDemand):
                 self._fixed[key] = replace(self.term(value), unit=self.unit_of(name)), rational(facts.value)
             self.definitions[symbol], self.values[symbol] = self._fixed[key]
             return Term(symbol)
-        term = self.term(value)
-        if quantity.slot.sign:
-            term = replace(
-                term, guards=merged([term.guards, self.guard(quantity.slot.sign, term.expression, span)])
-            )
+        term = self.with_sign(self.term(value), quantity)
         return Term(self.define(name, replace(term, unit=self.unit_of(name))), term.guards)
 
     def _add_uncertain(
         self, name: str, symbol: sympy.Symbol, role: Literal["parameter", "initial", "input"]
     ) -> sympy.Symbol:
-        self.uncertain[name] = lower_uncertain(name, symbol, role, self)
+        quantity = self.uncertain[name] = lower_uncertain(name, symbol, role, self)
+        if quantity.low.is_Rational and quantity.high.is_Rational:
+            self._ranges[symbol] = bounds_of(quantity.low)[0], bounds_of(quantity.high)[1]
         return symbol
 
 
@@ -151,13 +163,10 @@ class RestingSymbols(OnDemand):
         if isinstance(fixed, Fraction):
             return Term(rational(fixed))
         value = single_value(quantity, fixed is not None)
-        term = self._actual.reference(name) if value is None else self.term(value)
         if value is None:
-            return term
-        sign = self.guard(quantity.slot.sign, term.expression, value.span) if quantity.slot.sign else ()
-        term = Term(
-            term.expression, merged([term.guards, sign]), self.display_unit(self.configuration.facts[name])
-        )
+            return self._actual.reference(name)
+        term = self._actual.with_sign(self.term(value), quantity)
+        term = replace(term, unit=self.display_unit(self.configuration.facts[name]))
         if term.expression.is_Atom:
             return term
         return Term(self._actual.define(f"{name}@rest", term), term.guards)

@@ -36,6 +36,8 @@ class Term:
     expression: sympy.Expr
     guards: tuple[Guard, ...] = ()
     unit: DisplayUnit = _PLAIN
+    measures: frozenset[sympy.Symbol] = frozenset()
+    """Those that it is written with. It is undefined if one of them is, even one that has cancelled."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class Gate:
 
     symbol: sympy.Symbol
     windows: tuple[tuple[Fraction, Fraction], ...]
+    """Cut off at the horizon."""
+    on_at_horizon: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import sympy
 
 from circuitlang._ir import functions
 from circuitlang._ir.canonical import power, substituted
-from circuitlang._ir.signs import possible_signs
+from circuitlang._ir.signs import misleads_sympy, possible_signs
 from circuitlang._ir.system import DisplayUnit, Guard, Integral, Sample, Term
 from circuitlang._semantics import constants, units
 from circuitlang._semantics.model import Configuration, Facts
@@ -51,6 +51,12 @@ def merged(guards: Iterable[Iterable[Guard]]) -> tuple[Guard, ...]:
     return tuple(distinct.values())
 
 
+def composed(expression: sympy.Expr, parts: Sequence[Term], guards: Iterable[Iterable[Guard]] = ()) -> Term:
+    """A term that is defined where all its parts are, and these guards hold."""
+    measures = frozenset[sympy.Symbol]().union(*(part.measures for part in parts))
+    return Term(expression, merged([*(part.guards for part in parts), *guards]), measures=measures)
+
+
 class Translator(ABC):
     """Translates the expressions of one configuration. Subclasses say what its names stand for."""
 
@@ -72,7 +78,8 @@ class Translator(ABC):
         if isinstance(node, tree.Number):
             return Term(rational(node.value * (units.parse_unit(node.unit.text).scale if node.unit else 1)))
         if isinstance(node, tree.Sample | tree.Integral):
-            return Term(self._measure(node))
+            symbol = self._measure(node)
+            return Term(symbol, measures=frozenset([symbol]))
         assert isinstance(node, tree.Operation)
         operands = [self.term(operand) for operand in node.operands]
         arguments = [operand.expression for operand in operands]
@@ -80,8 +87,18 @@ class Translator(ABC):
             # A whole exponent must be seen as one: x^n is then defined for negative x too.
             exponent = self.inference.infer(node.operands[1]).value
             arguments[1] = rational(exponent) if isinstance(exponent, Fraction) else arguments[1]
+        if isinstance(node, tree.Call) and node.function.text == "exp" and arguments[0].has(sympy.log):
+            _refuse_huge_power(substituted(arguments[0], self.values), node.span)
         own = [self.guard(*need, node.span) for need in _needs(node, arguments)]
-        return Term(_build(node, arguments), merged([*(operand.guards for operand in operands), *own]))
+        expression = _build(node, arguments)
+        if self._is_fixed(expression) and misleads_sympy(substituted(expression, self.values)):
+            raise constants.inaccurate(node.span)
+        return composed(expression, operands, own)
+
+    def _is_fixed(self, expression: sympy.Expr) -> bool:
+        return (
+            expression in self.values if expression.is_Symbol else all(map(self._is_fixed, expression.args))
+        )
 
     def constant(self, node: tree.Expression) -> sympy.Expr:
         value = self.inference.infer(node).value
@@ -101,7 +118,7 @@ class Translator(ABC):
 
     def guard(self, requirement: Requirement, argument: sympy.Expr, span: Span) -> tuple[Guard, ...]:
         """The guard that an argument needs: none if it is a constant that is seen to pass."""
-        if all(symbol in self.values for symbol in argument.free_symbols):
+        if self._is_fixed(argument):
             signs = possible_signs(substituted(argument, self.values))
             if signs <= _ALLOWED_SIGNS[requirement]:
                 return ()
@@ -169,6 +186,8 @@ def _build(node: tree.Operation, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
             return _in_pairs(functions.maximum, arguments)
         case tree.Call(function=tree.Name(text="exp")) if _hides_huge_power(arguments[0]):
             return sympy.exp(arguments[0], evaluate=False)
+        case tree.Call(function=tree.Name(text="exp")) if arguments[0].has(sympy.log):
+            return _without_foreign_functions(sympy.exp(arguments[0]))
         case tree.Call():
             return _FUNCTIONS[node.function.text](arguments[0])
     return arguments[0]
@@ -180,8 +199,21 @@ def _without_foreign_functions(expression: sympy.Expr) -> sympy.Expr:
     return expression.replace(sympy.cot, lambda angle: sympy.cos(angle) / sympy.sin(angle))
 
 
+def _refuse_huge_power(exponent: sympy.Expr, span: Span) -> None:
+    """SymPy rewrites exp(n log(2 x)) as 2^n x^n in any product that holds it, and works 2^n out in full."""
+    for product in exponent.atoms(sympy.Mul):
+        number, rest = product.as_coeff_Mul()
+        if (
+            isinstance(rest, sympy.log)
+            and abs(number) > limits.EXPONENT
+            and rest.args[0].as_coeff_Mul()[0] != 1
+        ):
+            message = f"`{span.brief}` hides a power with an exponent beyond the limit of {limits.EXPONENT:,}"
+            raise Fault(span, "limit", message, "use a smaller exponent")
+
+
 def _hides_huge_power(exponent: sympy.Expr) -> bool:
-    """SymPy rewrites exp(n log(2 x)) as 2^n x^n, and would work 2^n out in full."""
+    """One that is slow to work out, for the length of its exponent."""
     return bool(exponent.has(sympy.log)) and any(
         max(abs(number), number.q) > limits.EXPONENT for number in exponent.atoms(sympy.Rational)
     )

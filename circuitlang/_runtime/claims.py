@@ -65,6 +65,8 @@ class Margins:
     times: list[Fraction]
     steps: Models
     end: Models
+    started: Array
+    """[cells]: whether the tube has a first step. Without one, even the initial values may be undefined."""
     complete: Array
     """[cells]: whether a proof may stand. An early event can settle `eventually` although the tube is lost
     later, but not if the solution is then seen to blow up or to leave its domain.
@@ -83,13 +85,14 @@ class Margins:
             [grid.exact_time(node) for node in range(first, last + 1)],
             reader.over_steps(claim.margins, slice(first, last)),
             reader.at_nodes(claim.margins, [last]),
-            (tube.valid_nodes() > 1) & ~breaks_down(tube, grid.node_at(max(claim_times(plan, claim)))),
+            tube.valid_nodes() > 1,
+            ~breaks_down(tube, grid.node_at(max(claim_times(plan, claim)))),
         )
 
     def verdicts(self, bisections: int | None = None) -> Array:
         """[cells] of HOLDS, FAILS or OPEN. See `judge` for the bisections."""
         verdicts = judge(self.formula, self._signal, self.horizon, bisections)
-        return np.where((verdicts == HOLDS) & ~self.complete, OPEN, verdicts)
+        return np.where(self.started & (self.complete | (verdicts != HOLDS)), verdicts, OPEN)
 
     def openness(self) -> tuple[Array, Array]:
         """What leaves the signs open, summed over the steps and margins where they are: the effect of each

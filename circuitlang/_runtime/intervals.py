@@ -38,7 +38,7 @@ class Interval:
         return self.__add__(-other)
 
     def __rsub__(self, other: Array) -> Interval:
-        return -self + other
+        return (-self).__add__(other)
 
     def __mul__(self, other: Interval | Array) -> Interval:
         if not isinstance(other, Interval):

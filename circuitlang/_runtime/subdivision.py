@@ -113,6 +113,7 @@ def _restricted(margins: Margins, owners: Array, box: Interval) -> Margins:
         margins,
         steps=substituted(margins.steps),
         end=substituted(margins.end),
+        started=margins.started[owners],
         complete=margins.complete[owners],
     )
 

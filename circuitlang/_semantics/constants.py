@@ -56,6 +56,11 @@ def undefined(span: Span, reason: str) -> Fault:
     return Fault(span, "domain", f"`{span.brief}` is undefined: {reason}", "check the values that it uses")
 
 
+def inaccurate(span: Span) -> Fault:
+    message = f"the value of `{span.brief}` cannot be worked out accurately"
+    return Fault(span, "limit", message, "write it as a decimal")
+
+
 def _too_long(span: Span) -> Fault:
     message = f"the exact value of `{span.brief}` is longer than the limit of {limits.EXACT_BITS:,} bits"
     return Fault(span, "limit", message, "write a rounded value instead")

@@ -110,8 +110,12 @@ def _check_uncertain(
         return replace(facts, uncertain=name), extent
     if extent.low == extent.high and extent.includes_low and _is_one_value(arguments, values):
         return replace(facts, value=extent.low), None
+    raise empty_range(binding)
+
+
+def empty_range(binding: tree.Interval | tree.Law) -> Fault:
     message = f"`{binding.span.brief}` is empty: its low end is not below its high end"
-    raise Fault(binding.span, "reversed-range", message, "put the smaller value first")
+    return Fault(binding.span, "reversed-range", message, "put the smaller value first")
 
 
 def _is_one_value(arguments: Mapping[str, tree.Expression], values: Mapping[str, Constant]) -> bool:

@@ -75,6 +75,8 @@ def _statement(name: str, value: Setting) -> tree.Statement:
     whole = Span(source, 0, len(source.text))
     if (name, text) == ("equilibrium", "follows"):
         return tree.EquilibriumFollows(whole, name)
+    if "#" in source.text:
+        raise Fault(whole, "syntax", "a setting cannot hold a comment", "remove the `#` and what follows it")
     statement = parse_assignment(source)
     if not isinstance(statement, tree.Assignment):
         raise Fault(whole, "syntax", "an equation cannot be set", "change it in the file")

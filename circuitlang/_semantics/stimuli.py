@@ -24,10 +24,9 @@ def check_amplitude(name: str, inference: Inference) -> None:
         raise Fault(span, "unit-mismatch", message, "write it in a unit such as pA or pA/pF")
 
 
-def pulses(name: str, inference: Inference) -> tuple[tuple[Fraction, Fraction], ...]:
-    """The half-open windows before the horizon in which a stimulus is on."""
+def _timing(name: str, inference: Inference) -> tuple[Fraction, Fraction | None, Fraction | None]:
+    """The start, the stop and the period."""
     scope = inference.scope
-    span, horizon = scope.bindings.stimuli[name].span, scope.horizon
 
     def time(attribute: str) -> Fraction | None:
         key = f"{name}.{attribute}"
@@ -35,7 +34,19 @@ def pulses(name: str, inference: Inference) -> tuple[tuple[Fraction, Fraction], 
             return None
         return inference.exact_time(scope.bindings.quantities[key].binding, scope.lookup(key), key)
 
-    start, stop, period = time("start") or Fraction(0), time("stop"), time("period")
+    return time("start") or Fraction(0), time("stop"), time("period")
+
+
+def is_on_at_horizon(name: str, inference: Inference) -> bool:
+    start, stop, period = _timing(name, inference)
+    elapsed = inference.scope.horizon - start
+    return elapsed >= 0 and (stop is None or (elapsed % period if period else elapsed) < stop - start)
+
+
+def pulses(name: str, inference: Inference) -> tuple[tuple[Fraction, Fraction], ...]:
+    """The half-open windows before the horizon in which a stimulus is on."""
+    span, horizon = inference.scope.bindings.stimuli[name].span, inference.scope.horizon
+    start, stop, period = _timing(name, inference)
     if stop is not None and stop < start:
         message = f"stimulus {name} stops before it starts"
         raise Fault(span, "reversed-range", message, "put the earlier time after `from`")

@@ -95,7 +95,9 @@ def test_a_divisor_that_cancels_to_zero_is_refused():
 
 
 def test_a_huge_power_is_not_worked_out():
-    assert term("exp(1e200*log(2*x))").expression.func == sympy.exp
+    assert term("exp(1e200*log(x))").expression.func == sympy.exp
+    with pytest.raises(ModelError, match="hides a power"):
+        term("x*exp(1e200*log(2*x))")
 
 
 @pytest.mark.parametrize("written", ["189^0.123456789", "a^0.123456789", "exp(0.123456789 * log(189))"])
@@ -129,7 +131,7 @@ def test_measures_come_after_those_that_they_use():
     assert list(system.measures.values()) == [
         Sample(Term(x**2), 1),
         Sample(Term(x), 0),
-        Integral(Term(x - start), 0, 10),
+        Integral(Term(x - start, measures={start}), 0, 10),
         Integral(Term(x), 1, 2, Fraction(1, 2)),
     ]
 
