@@ -4,8 +4,6 @@ import tempfile
 
 import pytest
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Parallel workers fill the cores already.
-
 # As on the command line: a BLAS pool would compete with our own threads and with parallel workers.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -14,7 +14,7 @@ from circuitlang._runtime.failures import breaks_down
 from circuitlang._runtime.monitor import OPEN
 from circuitlang._runtime.problem import Claim, Problem
 from circuitlang._runtime.readings import Reader
-from circuitlang._runtime.refinement import diagnose, refine
+from circuitlang._runtime.refinement import LOST, diagnose, refine
 from circuitlang._runtime.rounding import Array
 from circuitlang._runtime.subdivision import Weigh, subdivide
 from circuitlang._runtime.survey import WORK_LIMIT, Findings
@@ -23,6 +23,9 @@ from circuitlang._runtime.tube import Tube
 _CELL_FIELDS = [field.name for field in fields(Cells)]
 _ROUND_WORK = 4e7
 """About a second."""
+_MOST_TUBELESS = 2000
+_DEEPEST_DIVE = 2.0**-16
+"""As a fraction of the heaviest cell: where no tube ever holds, going deep must end."""
 _TINY_ERROR = math.log(1e-9)
 
 
@@ -85,9 +88,19 @@ class Partition:
         lost = self.settled_weights[:, OPEN]
         unfinished = unknown.sum(axis=0) > np.where(lost < target / 2, target - lost, target / 2)
         scores = (unknown * unfinished).max(axis=1, initial=0)
+        size = max(16, int(_ROUND_WORK * self.cells / (2 * self.survey.work + 1)))
         order = np.argsort(-scores, kind="stable")
-        order = order[scores[order] > scores.max(initial=0) / 4]
-        return order[: max(16, int(_ROUND_WORK * self.cells / (2 * self.survey.work + 1)))]
+        tubeless = (self.table["error"] >= LOST) & (scores > scores.max(initial=0) * _DEEPEST_DIVE)
+        if tubeless.sum() <= _MOST_TUBELESS:
+            return order[scores[order] > scores.max(initial=0) / 4][:size]
+        # Level by level, nothing would be proved for a long time. So go deep first, where the weight is densest.
+        rows = np.flatnonzero(tubeless)
+        cells = Cells.between(self.table["low"][rows], self.table["high"][rows])
+        rows = rows[
+            np.argsort(cells.shares(self.axes).prod(axis=1) ** 1.5 / scores[rows], kind="stable")[:size]
+        ]
+        worthwhile = (self.table["error"][order] < LOST) & (scores[order] > np.median(scores[rows]) / 8)
+        return np.concatenate([order[worthwhile][:size], rows])[:size]
 
     def _refine(self, chosen: Array) -> None:
         rows = {key: column[chosen] for key, column in self.table.items()}

@@ -17,7 +17,7 @@ _NARROWEST = 2.0**-44
 """As a share of an axis."""
 _TIME_SHARES = (0.25, 0.9)
 """Of the residual, past which the time steps get one or two levels more."""
-_LOST = 100
+LOST = 100
 """A tube's badness is the logarithm of its relative error, or from here on how early it ends."""
 _MAGNIFICATION = 100
 _SMALL_ERROR = 1e-3
@@ -30,7 +30,7 @@ def diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Findings:
     scales, valid = tube.approximation.scales, tube.valid_nodes()
     errors = (tube.states.rest / scales).max(axis=(0, 2))
     lasted = tube.grid.times[np.maximum(valid - 1, 0)] / tube.grid.times[-1]
-    badness = np.where(np.isfinite(errors), np.log(errors), _LOST - 4 * np.log(np.clip(lasted, 1e-9, 1)))
+    badness = np.where(np.isfinite(errors), np.log(errors), LOST - 4 * np.log(np.clip(lasted, 1e-9, 1)))
     if tube.influence is not None:
         return {"error": badness, "influence": tube.influence, "tighten": np.zeros(len(scales), int)}
     # The highest terms of the polynomial foretell those that it lacks.
@@ -104,7 +104,7 @@ def refine(axes: Sequence[Axis], cells: Cells, diagnosis: Findings) -> tuple[Cel
     can_split, can_tighten = divisible.any(axis=1), cells.level < MAX_LEVEL
     # When refinement stalls, the remedies take turns.
     turn = cells.stalls % 4
-    urgent = diagnosis["tighten"] > np.where(turn == 0, 0, np.where(cells.badness < _LOST, 1, 2))
+    urgent = diagnosis["tighten"] > np.where(turn == 0, 0, np.where(cells.badness < LOST, 1, 2))
     tighten = can_tighten & (urgent | ~can_split)
     split = can_split & ~tighten
     levels = np.minimum(cells.level + np.maximum(diagnosis["tighten"], 1), MAX_LEVEL)

@@ -1,5 +1,6 @@
 """Decide properties over all ranges: prove every cell, or find a point whose own tube refutes."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +11,11 @@ import numpy as np
 from circuitlang._runtime.cells import Cells, probe_points
 from circuitlang._runtime.claims import Margins, schedule_for
 from circuitlang._runtime.control import OUT_OF_TIME, Control, OutOfTime
+from circuitlang._runtime.counterexamples import clearest_violation, short_decimals
 from circuitlang._runtime.euclidean import survey_for
 from circuitlang._runtime.failures import explain_failure
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
-from circuitlang._runtime.problem import Axis, Claim, Problem
+from circuitlang._runtime.problem import Claim, Problem
 from circuitlang._runtime.readings import Reader
 from circuitlang._runtime.refinement import diagnose, refine
 from circuitlang._runtime.rounding import Array
@@ -80,14 +82,6 @@ def judge_points(
     return found
 
 
-def short_decimals(axes: Sequence[Axis], points: Array, slack: Array) -> Array:
-    """Points within `slack` of these that print briefly and lie in the declared ranges."""
-    digits = np.clip(1 - np.floor(np.log10(slack + 1e-300)), -300, 300).astype(int).tolist()
-    rounded = [list(map(round, point, places)) for point, places in zip(points.tolist(), digits, strict=True)]
-    low, high = np.array([axis.inner for axis in axes]).reshape(-1, 2).T
-    return np.clip(np.array(rounded).reshape(points.shape), low, high)
-
-
 class _Search:
     def __init__(self, problem: Problem, claim: Claim, control: Control) -> None:
         self.axes, self.claim, self.control = problem.plan.axes, claim, control
@@ -143,9 +137,10 @@ class _Search:
         if self.obstacle is None:
             cells = replace(cells, level=np.maximum(cells.level, levels - 1))
         following, parents = refine(self.axes, cells, found)
-        if len(stuck := np.delete(np.arange(len(cells)), parents)):
+        inputs = self.survey.problem.plan.has_inputs
+        stuck = ~np.isin(np.arange(len(cells)), parents) | (inputs & (cells.stalls > 8))
+        if stuck.any():
             where = self._describe(cells[stuck].points(self.axes)[0])
-            inputs = self.survey.problem.plan.has_inputs
             cause = (
                 "the inputs' ranges leave the tube too wide"
                 if inputs
@@ -161,8 +156,12 @@ class _Search:
         verdicts = found["verdicts"][:, 0]
         undecidable = np.flatnonzero((verdicts == OPEN) & (found["level"] == MAX_LEVEL))
         if (verdicts == FAILS).any():
-            point = points[(verdicts == FAILS).argmax()].tolist()
-            self.counterexample = {axis.name: value for axis, value in zip(self.axes, point, strict=True)}
+            row = (verdicts == FAILS).argmax()
+            point = points[row]
+            with contextlib.suppress(OutOfTime):
+                if self.axes:
+                    point = clearest_violation(self.survey, self.claim, point, found["level"][row])
+            self.counterexample = dict(zip((axis.name for axis in self.axes), point.tolist(), strict=True))
         elif len(undecidable):
             row = undecidable[0]
             if failure := found["failure"][row]:

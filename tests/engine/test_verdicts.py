@@ -149,3 +149,15 @@ def test_a_trajectory_from_the_edge_of_a_domain_is_simulated(power, backend):
 def test_a_floor_under_a_power_gives_it_a_tube(backend):
     model = "state x = 0; x' = 1 - max(x, 1e-12)^2.5; horizon 2"
     assert outcome(model, "always x < 1.001", backend).verdict == "proved"
+
+
+def test_a_counterexample_violates_by_a_visible_margin(backend):
+    # Both the centre and the corners come within 1e-3 of holding; in between the margin falls to -1.
+    model = "param p in [0, 6.283]; state x = 0; x' = sin(p)^2 + 0.001; horizon 1"
+    assert math.sin(outcome(model, "x at 1 < 0.0005", backend).counterexample["p"]) ** 2 > 0.3
+
+
+def test_a_violation_that_needs_a_changing_input_is_unknown_and_says_why():
+    model = "input u in [-1, 1]; state x in [0, 0.1]; state v = 0; x' = v; v' = u - x; horizon 12"
+    found = outcome(model, "always x < 5", "native")
+    assert found.verdict == "unknown" and "inputs" in found.reason and found.cells < 5000

@@ -76,9 +76,11 @@ class Verification(PlottableResult):
                 yield Listing(caption, [row._describe_counterexample(), f"replay: {row.replay}"])
             elif row.reason:
                 yield Listing(f"No decision on {row.property} ({row.ablation}):", [row.reason])
-        if replays := [row.replay for row in self.results if row.replay and not row.counterexample]:
+        if replay := next(
+            (row.replay for row in self.results if row.replay and not row.counterexample), None
+        ):
             yield Listing(
-                "With nothing uncertain, the one trajectory is the counterexample. Replay:", replays
+                "With nothing uncertain, the one trajectory is the counterexample. Replay, as in:", [replay]
             )
         yield from map(Paragraph, self.notes)
 
