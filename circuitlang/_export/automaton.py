@@ -150,7 +150,9 @@ class _Builder:
 
     def _at(self, expression: sympy.Expr, time: Fraction) -> sympy.Expr:
         """With the stimuli as they are from this time on."""
-        return expression.xreplace({g.symbol: sympy.Integer(_is_on(g, time)) for g in self.system.gates})
+        return expression.xreplace(
+            {g.symbol: sympy.Integer(_is_on(g, time, self.system.horizon)) for g in self.system.gates}
+        )
 
     def _instant(self, time: Fraction) -> str:
         return numeral(time / self.tick)
@@ -173,7 +175,11 @@ class _Builder:
         flows = {self.operands[each.symbol].text: self._flow(each, start) for each in moving} | {
             self.clock: "1"
         }
-        active = [g.symbol.name.removesuffix(".on") for g in self.system.gates if _is_on(g, start)]
+        active = [
+            g.symbol.name.removesuffix(".on")
+            for g in self.system.gates
+            if _is_on(g, start, self.system.horizon)
+        ]
         purpose = f"from {literal(start / self.tick)} to {literal(stop / self.tick)}"
         end = self._instant(stop)
         return Mode(
@@ -244,7 +250,9 @@ class _Builder:
         return Mode(purpose, flows | {self.clock: "1"}, f"({self.clock} <= 0)", f"({self.clock} = 0)", starts)
 
 
-def _is_on(gate: Gate, time: Fraction) -> bool:
+def _is_on(gate: Gate, time: Fraction, horizon: Fraction) -> bool:
+    if time == horizon:
+        return gate.on_at_horizon
     begun = bisect_right(gate.windows, time, key=lambda window: window[0])
     return begun > 0 and time < gate.windows[begun - 1][1]
 

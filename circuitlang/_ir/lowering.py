@@ -77,11 +77,9 @@ def _system(
     symbols.mark_equilibrium_known()
 
     states, guards = [], [equilibrium.guards]
-    for name, line, rate in _rates(network, symbols, ablated):
+    for name, rate in _rates(network, symbols, ablated):
         initial = symbols.initial_value(name)
-        states.append(
-            State(sympy.Symbol(name), initial.expression, rate.expression, symbols.unit_of(name), line)
-        )
+        states.append(State(sympy.Symbol(name), initial.expression, rate.expression, symbols.unit_of(name)))
         guards += [initial.guards, rate.guards]
     _refuse_ablated_parameters(symbols, [state.symbol.name for state in states], ablated)
 
@@ -119,8 +117,8 @@ def _system(
     )
 
 
-def _rates(network: Network, symbols: Symbols, ablated: frozenset[str]) -> Iterable[tuple[str, int, Term]]:
-    """The name, line and rate of each state: the potentials first, and all in the order of declaration."""
+def _rates(network: Network, symbols: Symbols, ablated: frozenset[str]) -> Iterable[tuple[str, Term]]:
+    """The name and rate of each state: the potentials first, and all in the order of declaration."""
     structure = symbols.configuration.structure
     membranes = Membranes(network, symbols)
     for neuron in network:
@@ -129,7 +127,7 @@ def _rates(network: Network, symbols: Symbols, ablated: frozenset[str]) -> Itera
             rate = symbols.term(structure.equations[f"{neuron}.V"].rate)
         else:
             rate = membranes.rate(neuron)
-        yield f"{neuron}.V", structure.neurons[neuron].span.line, rate
+        yield f"{neuron}.V", rate
     for name in symbols.configuration.bindings.quantities:
         owner, _, attribute = name.partition(".")
         equation = structure.equations.get(name)
@@ -141,8 +139,7 @@ def _rates(network: Network, symbols: Symbols, ablated: frozenset[str]) -> Itera
             continue
         if ablated and (lost := symbols.inference.infer(equation.rate).neurons & ablated):
             raise _needs_ablated(f"the equation of {name}", lost)
-        declaration = structure.neurons.get(owner) or structure.connections.get(owner) or equation
-        yield name, declaration.span.line, symbols.term(equation.rate)
+        yield name, symbols.term(equation.rate)
 
 
 def _refuse_ablated_parameters(symbols: Symbols, states: list[str], ablated: frozenset[str]) -> None:

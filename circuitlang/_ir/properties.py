@@ -13,7 +13,7 @@ from circuitlang._syntax import tree
 def lower_property(statement: tree.Formula, translator: Translator) -> Property:
     margins: dict[Term, int] = {}
     formula = _formula(statement.expression, translator, margins)
-    return Property(formula, tuple(margins), statement.expression.span.text, statement.span.line)
+    return Property(formula, tuple(margins), statement.expression.span.text)
 
 
 def _formula(node: tree.Expression, translator: Translator, margins: dict[Term, int]) -> Formula:

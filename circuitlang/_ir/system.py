@@ -47,7 +47,6 @@ class State:
     """Over parameters alone. An uncertain start is an `Uncertain` with a symbol of its own."""
     rate: sympy.Expr
     unit: DisplayUnit = _PLAIN
-    line: int = 0
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,6 @@ class Uncertain:
     """The midpoint or the mean."""
     distribution: Distribution | None = None
     unit: DisplayUnit = _PLAIN
-    line: int = 0
 
 
 @dataclass(frozen=True)
@@ -115,7 +113,6 @@ class Property:
     margins: tuple[Term, ...]
     """What the formula's `Positive` leaves refer to: `a > b` has the margin a - b."""
     source: str = ""
-    line: int = 0
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def lower_uncertain(
             nominal = high
         distribution = Distribution(kind, arguments)
     unit = translator.display_unit(translator.configuration.facts[name])
-    return Uncertain(name, symbol, role, low, high, nominal, distribution, unit, binding.span.line)
+    return Uncertain(name, symbol, role, low, high, nominal, distribution, unit)
 
 
 def _resolved(node: tree.Expression, translator: Translator) -> sympy.Expr:

@@ -117,6 +117,16 @@ def test_a_refusal_quotes_the_included_file_or_the_setting_that_causes_it(tmp_pa
         exported("model m\nparam w = 1\nstate x = 0\nx' = w\nhorizon 1", set="w ~ normal(0, 1)")
 
 
+@pytest.mark.parametrize(("stop", "on"), [(4, False), (9, True)])
+def test_a_pulse_that_outlasts_the_horizon_is_on_there(stop, on):
+    text = RAMP.replace("to 3", f"to {stop}") + "property p: x at 4 + u at 4 > 3.5"
+    assert (
+        Automaton(exported(text).text).run().reached
+        == on
+        == bool(circuitlang.verify(circuitlang.loads(text)))
+    )
+
+
 def test_a_blow_up_gets_no_range():
     with pytest.raises(circuitlang.ModelError, match=r"needs bounds(?s:.*)horizon.*--approximate"):
         exported("model m\nstate x = 1\nx' = x^2\nhorizon 2")
