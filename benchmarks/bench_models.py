@@ -67,7 +67,7 @@ def measure(case: Case, unit: float) -> list[Figure]:
     start = time.perf_counter()
     results = {analysis: analysis(circuitlang.load(case.model), **options) for analysis in analyses}
     figures = [Figure(f"{name}: cost", (time.perf_counter() - start) / unit, at_most=case.cost)]
-    if verification := results.get(circuitlang.verify):
+    if (verification := results.get(circuitlang.verify)) is not None:
         expected = [
             row.verdict == ("refuted" if row.property in case.refuted else "proved")
             for row in verification.results

@@ -251,8 +251,8 @@ class _Builder:
 
 
 def _is_on(gate: Gate, time: Fraction, horizon: Fraction) -> bool:
-    if time == horizon:
-        return gate.on_at_horizon
+    if gate.on_at_horizon and time == horizon:
+        return True
     begun = bisect_right(gate.windows, time, key=lambda window: window[0])
     return begun > 0 and time < gate.windows[begun - 1][1]
 

@@ -95,9 +95,10 @@ class _Poser:
                 self._need(atom.margin, goal.window[0] if goal.window else self._system.horizon, needed)
         measures = {symbol: measure for symbol, measure in self._measures.items() if symbol in needed}
         ends = [*(goal.window[1] for goal in goals if goal.window), *map(known_from, measures.values())]
-        system = replace(
-            self._system, measures=measures, horizon=max(ends, default=Fraction(0)) or self._system.horizon
-        )
+        system = replace(self._system, measures=measures)
+        if 0 < (end := max(ends, default=Fraction(0))) < system.horizon:
+            gates = tuple(replace(gate, on_at_horizon=False) for gate in system.gates)
+            system = replace(system, horizon=end, gates=gates)
         return Question(system, tuple(goals), self._name, violation)
 
     def _goals(self, formula: Formula, negated: bool, first: Fraction, last: Fraction) -> list[Goal]:

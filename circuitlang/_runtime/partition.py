@@ -93,7 +93,7 @@ class Partition:
         tubeless = (self.table["error"] >= LOST) & (scores > scores.max(initial=0) * _DEEPEST_DIVE)
         if tubeless.sum() <= _MOST_TUBELESS:
             return order[scores[order] > scores.max(initial=0) / 4][:size]
-        # Level by level, nothing would be proved for a long time. So go deep first, where the weight is densest.
+        # Level by level, nothing would be proved for long. So go deep first, where the weight is densest.
         rows = np.flatnonzero(tubeless)
         cells = Cells.between(self.table["low"][rows], self.table["high"][rows])
         rows = rows[
