@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from circuitlang._codegen.cache import package_digest
+from circuitlang._cache import package_digest
 from circuitlang._errors import AnalysisError, UsageError
 from circuitlang._extras import optional_library
 

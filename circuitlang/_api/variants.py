@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from circuitlang._api.model import Model, ModelLike, as_model
 from circuitlang._api.names import INTACT, Names, Settings, pick, split_names
-from circuitlang._codegen.cache import remembered
+from circuitlang._cache import remembered
 from circuitlang._errors import UsageError
 from circuitlang._semantics.settings import split_setting
 

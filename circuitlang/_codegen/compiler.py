@@ -9,7 +9,7 @@ import subprocess
 from functools import cache
 from pathlib import Path
 
-from circuitlang._codegen.cache import cached_file, digest, package_digest
+from circuitlang._cache import cached_file, digest, package_digest
 from circuitlang._codegen.native_runtime import runtime_header, runtime_source
 
 # Fusing a * b + c only removes a rounding, which every error bound allows. Reordering would not do.

@@ -1,14 +1,16 @@
 """From a source to its statements, with every syntax error reported."""
 
 import dataclasses
-import importlib.util
-import os
+import io
 import re
+import sys
 from functools import cache
 from typing import Any
 
+import lark
 from lark import Lark, UnexpectedCharacters, UnexpectedToken
 
+from circuitlang._cache import remembered
 from circuitlang._resources import resource_folder
 from circuitlang._syntax import layout, limits, tree
 from circuitlang._syntax.builder import TreeBuilder
@@ -115,14 +117,16 @@ def _spelling(terminal: str) -> str:
 
 @cache
 def _grammar() -> Lark:
-    # The tables are kept with this module's bytecode, where only those who could change the code can write.
-    # Lark builds them afresh if they are stale, damaged or cannot be stored.
-    tables = os.path.splitext(importlib.util.cache_from_source(__file__))[0] + ".tables"
-    return Lark(
-        (resource_folder("grammars") / "circuit.lark").read_text(encoding="utf-8"),
-        parser="lalr",
-        start=["statement", "assignment", "options"],
-        keep_all_tokens=True,
-        cache=tables,
-        transformer=TreeBuilder(),
-    )
+    def build() -> bytes:
+        grammar, saved = (
+            (resource_folder("grammars") / "circuit.lark").read_text(encoding="utf-8"),
+            io.BytesIO(),
+        )
+        starts = ["statement", "assignment", "options"]
+        Lark(grammar, parser="lalr", start=starts, keep_all_tokens=True, transformer=TreeBuilder()).save(
+            saved
+        )
+        return saved.getvalue()
+
+    # Lark's own cache would be a pickle in the shared temporary folder, where anyone could replace it.
+    return Lark.load(io.BytesIO(remembered(("parser", lark.__version__, sys.version), build)))

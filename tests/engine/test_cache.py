@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import circuitlang
-from circuitlang._codegen.cache import cached_file
+from circuitlang._cache import cached_file
 
 MODEL = "model m; state x = 1; x' = -x; horizon 1"
 SCRIPT = f"import circuitlang as c; print(c.simulate(c.loads({MODEL!r}), backend='native').values['x'][-1])"

@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[2]
 LAYERS = [
     "_errors",
     "_resources",
+    "_cache",
     "_files",
     "_extras",
     "_syntax",

@@ -5,7 +5,6 @@ import random
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -102,15 +101,14 @@ def test_shortcut_reads_a_connection_as_the_grammar_does(line, monkeypatch):
     assert repr(parser.parse(source, Report())) == repr([quick])
 
 
-def test_damaged_parser_tables_are_rebuilt(tmp_path):
-    command = [sys.executable, "-X", f"pycache_prefix={tmp_path}", "-B", "-c"]
-    folder = tmp_path / Path(parser.__file__).parent.relative_to(tmp_path.anchor)
-    folder.mkdir(parents=True)
-    tables = folder / f"parser.{sys.implementation.cache_tag}.tables"
+def test_damaged_parser_tables_are_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setenv("CIRCUITLANG_CACHE", str(tmp_path))
+    command = [sys.executable, "-c", "from circuitlang._syntax.parser import _grammar; _grammar()"]
+    subprocess.run(command, check=True)
+    [tables] = tmp_path.iterdir()
     tables.write_bytes(b"damaged")
-    command.append("from circuitlang._syntax.parser import _grammar; _grammar()")
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
-    assert tables.stat().st_size > 10_000
+    assert max(path.stat().st_size for path in tmp_path.iterdir()) > 10_000
 
 
 def test_nothing_in_a_file_is_executed(tmp_path):

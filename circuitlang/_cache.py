@@ -35,7 +35,7 @@ def digest(*parts: str | bytes) -> str:
 @cache
 def package_digest(*subpackages: str) -> str:
     """Changes whenever the templates, the grammar or the code do: all of it, or these subpackages."""
-    code = [(Path(__file__).parents[1] / name, "*.py") for name in subpackages or [""]]
+    code = [(Path(__file__).parent / name, "*.py") for name in subpackages or [""]]
     sources = [*code, (resource_folder("codegen_templates"), "*.j2"), (resource_folder("grammars"), "*.lark")]
     return digest(
         *(path.read_bytes() for folder, pattern in sources for path in sorted(folder.rglob(pattern)))
