@@ -33,8 +33,9 @@ def survey_for(problem: Problem, schedule: Schedule, control: Control) -> Survey
 
 class EuclideanSurvey(Survey):
     def __init__(self, problem: Problem, schedule: Schedule, control: Control) -> None:
-        super().__init__(problem, schedule, control)
-        self._plain = Survey(problem, schedule, control)
+        # The pilot runs below are short, and callers expect no deadline to strike before the first batch.
+        super().__init__(problem, schedule, Control())
+        self._plain = Survey(problem, schedule, Control())
         self.space, self.use_frame = POINTS, self._plain.use_frame
         self._rows, self._columns = np.array(problem.plan.augmented, int).reshape(-1, 2).T
         count, axes, end = len(problem.plan.states), problem.plan.axes, schedule.times[-1]
@@ -53,6 +54,7 @@ class EuclideanSurvey(Survey):
         self.schedule = Schedule(
             problem.plan, end, [*schedule.times, *(end * k / parts for k in range(parts))]
         )
+        self.control = self._plain.control = control
 
     def _proved_tube(self, cells: Cells, space: Space) -> Tube:
         plan = self.problem.plan

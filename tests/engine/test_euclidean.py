@@ -62,3 +62,9 @@ def test_it_refuses_inputs():
     )
     with pytest.raises(circuitlang.UsageError, match="cannot follow the input u"):
         circuitlang.verify(model, method="euclidean")
+
+
+def test_a_timeout_gives_unknown():
+    model = circuitlang.loads(DECAY.format(0.13))
+    assert circuitlang.verify(model, method="euclidean", timeout=1e-9).verdict == "unknown"
+    assert circuitlang.map(model, method="euclidean", timeout=1e-9).exit_status == 3
