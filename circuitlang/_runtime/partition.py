@@ -23,7 +23,7 @@ from circuitlang._runtime.tube import Tube
 _CELL_FIELDS = [field.name for field in fields(Cells)]
 _ROUND_WORK = 4e7
 """About a second."""
-_MOST_TUBELESS = 2000
+_MOST_TUBELESS = 200
 _DEEPEST_DIVE = 2.0**-16
 """As a fraction of the heaviest cell: where no tube ever holds, going deep must end."""
 _TINY_ERROR = math.log(1e-9)

@@ -36,7 +36,8 @@ def tolerance_at(level: int) -> float:
 def degree_for(variables: int, products: int) -> int:
     """The highest at which a multiplication takes no more than this many products of monomials."""
     fitting = [d for d in range(2, MAX_ORDER + 1) if math.comb(2 * variables + d, d) <= products]
-    return max(fitting, default=2 if variables <= 12 else 1)
+    # Up to a point, fewer cells repay a higher degree whatever it costs.
+    return max([*fitting, 3 if variables <= 8 else 2 if variables <= 12 else 1])
 
 
 class Survey:

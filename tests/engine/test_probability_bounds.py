@@ -9,6 +9,7 @@ from soundness_checks import system_of
 
 from circuitlang import UsageError
 from circuitlang._analysis.probability_bounds import bound_probabilities
+from circuitlang._runtime import partition
 from circuitlang._runtime.control import Control
 
 DECAY = "state x = 1; x' = -k*x; horizon 1; property claim: x at 1 < 0.25"
@@ -55,3 +56,10 @@ def test_a_deadline_gives_what_is_known():
 def test_a_plain_range_is_refused():
     with pytest.raises(UsageError, match="k has a range but no distribution"):
         bound(f"param k in [1, 2]; {DECAY}", 0.1)
+
+
+def test_going_deep_first_still_encloses_the_truth(monkeypatch):
+    monkeypatch.setattr(partition, "_MOST_TUBELESS", 0)
+    model = "state x ~ uniform(-3, 5); x' = x - x^3; horizon 3; property claim: x at 3 > 0"
+    found = bound(model, 1e-3)
+    assert found.low <= 5 / 8 <= found.high < found.low + 1e-3
