@@ -83,7 +83,7 @@ class Partition:
         return np.concatenate([*self.settled_boxes, *self.table["boxes"]])
 
     def _choose(self, target: float) -> Array:
-        """The rows with the most open weight, as many as make a round."""
+        """The rows to refine in one round: those with the most open weight, unless many have no tube."""
         unknown = self.table["weights"][..., OPEN]
         lost = self.settled_weights[:, OPEN]
         unfinished = unknown.sum(axis=0) > np.where(lost < target / 2, target - lost, target / 2)

@@ -34,7 +34,9 @@ def tolerance_at(level: int) -> float:
 
 
 def degree_for(variables: int, products: int) -> int:
-    """The highest at which a multiplication takes no more than this many products of monomials."""
+    """The highest at which a multiplication takes at most this many products of monomials, but no less
+    than a floor that falls with the number of variables.
+    """
     fitting = [d for d in range(2, MAX_ORDER + 1) if math.comb(2 * variables + d, d) <= products]
     # Up to a point, fewer cells repay a higher degree whatever it costs.
     return max([*fitting, 3 if variables <= 8 else 2 if variables <= 12 else 1])
