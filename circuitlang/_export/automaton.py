@@ -20,7 +20,8 @@ from circuitlang._export.ranges import Ranges
 from circuitlang._export.refusals import Concessions
 from circuitlang._export.spans import ZERO, Span, span_of
 from circuitlang._export.uncertainty import confine
-from circuitlang._ir.system import TIME, DisplayUnit, Gate, Integral, Sample, State
+from circuitlang._ir.display import DisplayUnit
+from circuitlang._ir.system import TIME, Gate, Integral, Sample, State
 
 
 @dataclass

@@ -10,7 +10,7 @@ from circuitlang._export.expressions import Operand
 from circuitlang._export.numerals import head_and_tail, is_short, literal, outward, working_scale
 from circuitlang._export.spans import Span
 from circuitlang._export.text import Namespace, comment
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 
 Dialect = Literal["drh", "sreach", "probreach"]
 

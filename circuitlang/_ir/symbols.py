@@ -7,8 +7,9 @@ from typing import Literal
 import sympy
 
 from circuitlang._ir.canonical import substituted
+from circuitlang._ir.display import DisplayUnit
 from circuitlang._ir.signs import Bounds, bounds_of, exact_range
-from circuitlang._ir.system import TIME, DisplayUnit, Gate, Term, Uncertain
+from circuitlang._ir.system import TIME, Gate, Term, Uncertain
 from circuitlang._ir.translation import Translator, merged, rational
 from circuitlang._ir.uncertainty import lower_uncertain
 from circuitlang._semantics import stimuli

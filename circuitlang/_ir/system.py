@@ -11,7 +11,7 @@ from typing import Literal
 
 import sympy
 
-from circuitlang._ir.display import DisplayUnit as DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 from circuitlang._runtime.formula import Formula
 
 TIME = sympy.Symbol("t")

@@ -11,8 +11,9 @@ import sympy
 
 from circuitlang._ir import functions
 from circuitlang._ir.canonical import power, substituted
+from circuitlang._ir.display import DisplayUnit
 from circuitlang._ir.signs import misleads_sympy, possible_signs
-from circuitlang._ir.system import DisplayUnit, Guard, Integral, Sample, Term
+from circuitlang._ir.system import Guard, Integral, Sample, Term
 from circuitlang._semantics import constants, units
 from circuitlang._semantics.model import Configuration, Facts
 from circuitlang._semantics.scope import Scope

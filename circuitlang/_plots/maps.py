@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from circuitlang._analysis.mapping import Regions
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 from circuitlang._plots.canvas import new_figure
 from circuitlang._runtime.monitor import FAILS, HOLDS, OPEN
 from circuitlang._runtime.rounding import Array

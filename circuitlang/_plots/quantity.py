@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from circuitlang._errors import UsageError
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 from circuitlang._plots.canvas import PALETTE, new_figure
 from circuitlang._plots.quantity import Quantity
 

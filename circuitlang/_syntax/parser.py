@@ -118,14 +118,11 @@ def _spelling(terminal: str) -> str:
 @cache
 def _grammar() -> Lark:
     def build() -> bytes:
-        grammar, saved = (
-            (resource_folder("grammars") / "circuit.lark").read_text(encoding="utf-8"),
-            io.BytesIO(),
-        )
+        grammar = (resource_folder("grammars") / "circuit.lark").read_text(encoding="utf-8")
         starts = ["statement", "assignment", "options"]
-        Lark(grammar, parser="lalr", start=starts, keep_all_tokens=True, transformer=TreeBuilder()).save(
-            saved
-        )
+        parser = Lark(grammar, parser="lalr", start=starts, keep_all_tokens=True, transformer=TreeBuilder())
+        saved = io.BytesIO()
+        parser.save(saved)
         return saved.getvalue()
 
     # Lark's own cache would be a pickle in the shared temporary folder, where anyone could replace it.

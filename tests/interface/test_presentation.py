@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import circuitlang
 from circuitlang._api.results.numbers import format_bounds, format_quantity
 from circuitlang._files import write_whole
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 
 MILLIVOLT = DisplayUnit("mV", Fraction(1, 1000))
 

@@ -13,7 +13,8 @@ from circuitlang._api.results.document import Block, Listing, Paragraph
 from circuitlang._api.results.numbers import format_number, format_quantity, with_prefix
 from circuitlang._api.results.printing import as_latex, as_notation, latex_name, latex_quantity
 from circuitlang._export.wiring import Wiring
-from circuitlang._ir.system import DisplayUnit, Gate, System, Uncertain
+from circuitlang._ir.display import DisplayUnit
+from circuitlang._ir.system import Gate, System, Uncertain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from circuitlang._api.results.numbers import format_number
-from circuitlang._ir.system import DisplayUnit
+from circuitlang._ir.display import DisplayUnit
 
 _ROUNDING = Context(prec=17)
 _LATEX_ESCAPES = str.maketrans(

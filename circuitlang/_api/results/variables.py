@@ -7,7 +7,8 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from circuitlang._ir.system import DisplayUnit, System
+from circuitlang._ir.display import DisplayUnit
+from circuitlang._ir.system import System
 from circuitlang._plots.quantity import Quantity
 
 Floats = NDArray[np.float64]
