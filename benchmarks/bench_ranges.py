@@ -83,6 +83,14 @@ CASES = [
     proof(FOLDER / "exp_ratio.circ", None, "fires_twice", 10 * SECOND),
     proof(FOLDER / "exp_ratio.circ", None, "bounded", 10 * SECOND),
     tube("laub_loomis_rates", FOLDER / "laub_loomis_rates.circ", 1.3, 30 * SECOND),
+    tube(
+        "laub_loomis, rates ±1%",
+        FOLDER / "laub_loomis_rates.circ",
+        1.3,
+        30 * SECOND,
+        set=["k* ± 1%"],
+        tolerance=0.3,
+    ),
 ]
 GUARANTEED = Case(
     "guaranteed REV in uniform",

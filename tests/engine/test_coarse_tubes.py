@@ -122,6 +122,34 @@ def test_resets_on_a_state_in_a_cascade_and_at_the_horizon():
     assert tube["c"].low[1] > -1e-9
 
 
+def test_a_reset_refills_a_pool_and_another_may_never_fire():
+    text = """model refill
+    param u in [-1, 1]; state a = 1; state b = 0; state c = 0
+    a' = -a; b' = a; c' = 0
+    event refill: when a < 0.5 { a = 1 }
+    event unless_true_from_the_start: when t >= 1 or u > 0 { c = 1 }
+    horizon 2
+    """
+    tube = tube_of(text, 2)
+    rounds, since = np.divmod(np.linspace(0, 2, 41), np.log(2))
+    assert_holds(tube["b"], rounds / 2 - np.expm1(-since))
+    assert tube["c"].low[-1] <= 0 < 1 <= tube["c"].high[-1]
+
+
+def test_a_cell_stays_below_its_threshold_and_adapts_only_while_it_can_fire():
+    text = """model cell
+    state v in [0, 0.5]; state u = 0; v' = 100*(1.5 - u); u' = 0
+    event spike: when v > 1 { v = 0; u = u + 0.4 }
+    horizon 1
+    """
+    tube = tube_of(text, 2)
+    # It fires four times within 0.1, and then falls at a speed of 10.
+    assert 1 <= tube["v"].high[0] < 1.001
+    assert tube["v"].low[-1] < -9
+    assert 1.6 <= tube["u"].high[-1] < 2.5
+    assert not tube_of(text.replace("v in [0, 0.5]", "v = 1.5"), 2)["v"].high[-1] < 151
+
+
 @pytest.mark.parametrize("equations", ["x' = x^2", "x' = -1 + 0/x"])
 def test_it_ends_before_the_solution_does(equations):
     tube = tube_of(f"model m; state x = 0.8; {equations}; horizon 2", 4)["x"]

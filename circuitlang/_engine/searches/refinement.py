@@ -15,6 +15,7 @@ from circuitlang._engine.system.problem import Axis, Measure
 from circuitlang._engine.system.rows import Rows, joined
 from circuitlang._engine.tubes.defects import residual_bound, residual_by_tau
 from circuitlang._engine.tubes.fixed.error_bound import prove_tube
+from circuitlang._engine.tubes.fixed.tilts import is_tiltable
 from circuitlang._engine.tubes.tube import Tube
 
 _NARROWEST = 2.0**-44
@@ -55,6 +56,8 @@ _PROGRESS = 0.2
 """The least fall in badness that counts as one. More gives the other remedies their turn sooner."""
 _LEVEL_IF_STIFF = 4
 """Up to which a lost tube of a stiff system gets shorter steps, before it is split."""
+_LEVEL_IF_TILTED = 4
+"""The same for a frame on many variables, whether its tube is lost or only wide."""
 _TURNS = 4
 """Stalled refinements in a round of remedies, the last of which splits the widest axis."""
 
@@ -124,6 +127,9 @@ def _diagnose(tube: Tube, error_matters: Array, own_terms: Array) -> Diagnosis:
     if tube.problem.plan.is_stiff:
         # The change of a fast slope within a step loses a tube sooner than the residual shows.
         tighten[(badness >= LOST) & (tube.boxes.level < _LEVEL_IF_STIFF)] = 2
+    if tube.used_frame and is_tiltable(scales.shape[1], tube.space.variables):
+        # A frame loses by the length of its steps, and a split narrows only one of many variables.
+        tighten[error_matters & (tube.boxes.level < _LEVEL_IF_TILTED)] = 2
     return Diagnosis(badness, influence, tighten)
 
 

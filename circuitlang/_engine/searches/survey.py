@@ -39,6 +39,7 @@ from circuitlang._engine.tubes.clocked.transport import prove_in_phase
 from circuitlang._engine.tubes.fixed.error_bound import prove_tube
 from circuitlang._engine.tubes.fixed.frame import MAX_FRAME_STATES
 from circuitlang._engine.tubes.fixed.slopes import has_kinks
+from circuitlang._engine.tubes.fixed.tilts import is_tiltable
 from circuitlang._engine.tubes.tube import Tube, trace_boxes
 
 MAX_LEVEL = 8
@@ -51,6 +52,8 @@ _PRODUCTS, _PRODUCTS_IN_FRAME, _PRODUCTS_IN_PHASE = 130, 1100, 3100
 """See `degree_for`. The dearer the error bound, whose cost the degree leaves alone, the more it pays."""
 _MANY_VARIABLES, _PRODUCTS_OF_MANY = 6, 1500
 """From so many on, each gets a degree of its own."""
+_PRODUCTS_WHEN_TILTED = 7000
+"""Degree 3 for some fifteen variables. Splits hardly narrow so many, and a frame magnifies the residual."""
 _KINKED_VARIABLES = 3
 """From so many on, a degree past 2 does not repay its cost across a kink."""
 _PRODUCTS_OF_ALL_STATES = 100_000
@@ -147,7 +150,10 @@ class Survey:
 
     @property
     def _products(self) -> int:
-        return min(_PRODUCTS_OF_MANY, _PRODUCTS_OF_ALL_STATES // len(self.problem.plan.states))
+        plan = self.problem.plan
+        is_tilted = is_tiltable(len(plan.states), len(constant_axes(plan.axes))) and self.use_frame
+        most = _PRODUCTS_WHEN_TILTED if is_tilted else _PRODUCTS_OF_MANY
+        return min(most, _PRODUCTS_OF_ALL_STATES // len(plan.states))
 
     def _effects_on(self, boxes: Boxes) -> Array:
         axes = self.problem.plan.axes
