@@ -26,6 +26,8 @@ def test_an_import_runs_as_in_roadrunner(feature, imported):
         "floor(time / (k + 1.3)) - x",
         "piecewise(1, time - 3 * floor(time / 3) < 1.1, 0)",
         "ceiling(sin(time + 0.1) / 2)",
+        "sqrt(floor(time / 1.3))",
+        "1 / (floor(time / 1.3) + 1)",
     ],
 )
 def test_a_staircase_in_time_runs_as_in_roadrunner(formula, imported):

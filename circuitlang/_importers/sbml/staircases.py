@@ -25,7 +25,7 @@ def write_out_staircases(draft: Draft) -> None:
         inner = (node for node in sympy.postorder_traversal(formula) if is_staircase(node))
         if (node := next(inner, None)) is None:
             return formula
-        steps = _steps(node, draft)
+        steps = _steps(node, formula, draft)
         limits.append(sympy.And(_is_on(node, steps[0])[0], _is_on(node, steps[-1])[1]))
         return written_out(_by_cases(formula, node, steps))
 
@@ -42,13 +42,19 @@ def write_out_staircases(draft: Draft) -> None:
         settle_conditions(draft)
 
 
-def _steps(node: sympy.Expr, draft: Draft) -> range:
-    """The values that it is seen to take, and one more at each end."""
+def _steps(node: sympy.Expr, formula: sympy.Basic, draft: Draft) -> range:
+    """The values that it is seen to take, and one more at each end where `formula` is defined there."""
+
+    def has_value_at(step: int) -> bool:
+        there = formula.xreplace({node: sympy.Integer(step)}).replace(inert_power, sympy.Pow)
+        return not there.has(sympy.I, sympy.zoo, sympy.nan)
+
     course = draft.fixed_value(draft.written_out(node.args[0])).replace(inert_power, sympy.Pow)
     values = [course.xreplace({TIME: _SPARE * draft.horizon * k / _LOOKS}).evalf() for k in range(_LOOKS + 1)]
     if not all(value.is_Number and value.is_finite for value in values):
         raise Unsupported(f"the argument of `{node.func}` is not always a number")
-    first, last = int(node.func(min(values))) - 1, int(node.func(max(values))) + 1
+    first, last = int(node.func(min(values))), int(node.func(max(values)))
+    first, last = first - has_value_at(first - 1), last + has_value_at(last + 1)
     if last - first >= _MOST_STEPS:
         raise Unsupported(f"`{node.func}` takes too many values to write out; give a shorter --horizon")
     return range(first, last + 1)
