@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from circuitlang._engine.system.blas import one_blas_thread
+
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
@@ -45,10 +47,11 @@ class Control:
         if self.jobs == 1 or len(jobs) <= 1:
             return [work(job) for job in jobs]
         pool = ThreadPoolExecutor(self.jobs)
-        try:
-            return list(pool.map(work, jobs))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with one_blas_thread():
+            try:
+                return list(pool.map(work, jobs))
+            finally:
+                pool.shutdown(cancel_futures=True)
 
 
 def _with_time_left(seconds: float | None) -> Control:
