@@ -75,7 +75,8 @@ def case_of(kind, backend, seed=0):
             tube = _with_wrong_clock(tube, generator)
         if kind == "parts":
             parts = boxes.bisected(problem.plan.axes, np.zeros(3, int))[[0, 1, 4]]
-            tube = tube.on_parts(parts, np.array([0, 0, 2]))
+            with np.errstate(invalid="ignore"):
+                tube = tube.on_parts(parts, np.array([0, 0, 2]))
     truths = [
         (box, monomials, Rotor(pulse, **values))
         for box in range(len(boxes))

@@ -78,7 +78,9 @@ def test_the_check_fails_without_the_forcing_of_the_feedback(monkeypatch):
 
 
 @pytest.mark.parametrize("degree", [0, 1, 2])
-def test_a_carried_error_covers_the_worst_case(degree):
+@pytest.mark.parametrize("dense_rows", [0, 100])
+def test_a_carried_error_covers_the_worst_case(degree, dense_rows, monkeypatch):
+    monkeypatch.setattr(zonotope, "_MOST_DENSE_ROWS", dense_rows)
     assert 0.9 < max(carried_ratio(seed, degree) for seed in range(3)) <= 1
 
 

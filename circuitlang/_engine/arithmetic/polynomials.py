@@ -13,6 +13,9 @@ from circuitlang._engine.arithmetic.space import Space, to_bernstein
 
 Summary: TypeAlias = tuple[Array, Array]
 """See `Polynomials.summary`."""
+_NUMBERS_IN_CACHE = 50_000
+_MOST_NUMBERS_AT_ONCE = 300_000
+"""In an envelope. Its temporary arrays are as large, and fresh memory is slow."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +40,7 @@ class Polynomials:
         dropped = self.terms[..., space.size :]
         if not dropped.shape[-1]:
             return self
-        rest = inflate(self.rest + abs(dropped).sum(axis=(-1, -2)), dropped.shape[-1] * dropped.shape[-2])
+        rest = inflate(self.rest + row_sums(row_norms(dropped)), dropped.shape[-1] * dropped.shape[-2])
         return Polynomials(np.ascontiguousarray(self.terms[..., : space.size]), rest)
 
     def in_basis(self, matrix: Array) -> Polynomials:
@@ -51,8 +54,7 @@ class Polynomials:
 
     def _rounding(self) -> Array:
         powers, monomials = self.terms.shape[-2:]
-        flat = abs(self.terms).reshape(*self.rest.shape, powers * monomials)
-        return row_sums(flat) * ((powers + 2) * EPSILON)
+        return row_norms(self.terms.reshape(*self.rest.shape, powers * monomials)) * ((powers + 2) * EPSILON)
 
     def summary(self, basis: Array) -> Summary:
         """In a basis of functions of tau that are at most 1 in magnitude: the constant term of each
@@ -78,6 +80,15 @@ class Polynomials:
 def row_sums(x: Array) -> Array:
     """Along the last axis. A matrix product is several times faster than `sum` on short rows."""
     return (x.reshape(-1, x.shape[-1]) @ np.ones(x.shape[-1])).reshape(x.shape[:-1])
+
+
+def row_norms(x: Array) -> Array:
+    """Sums of magnitudes along the last axis, without a copy of a large array."""
+    if x.size <= _NUMBERS_IN_CACHE:
+        return row_sums(abs(x))
+    rows, size = x.reshape(-1, x.shape[-1]), 1 + _NUMBERS_IN_CACHE // x.shape[-1]
+    sums = [row_sums(abs(rows[first : first + size])) for first in range(0, len(rows), size)]
+    return np.concatenate(sums).reshape(x.shape[:-1])
 
 
 def polynomial_range(space: Space, terms: Array) -> Interval:
@@ -117,7 +128,11 @@ def envelope(space: Space, polynomials: Polynomials) -> Interval:
 
     The first and last bound the value at the ends of the step, and their hull bounds it throughout.
     """
-    rows = polynomials.in_basis(to_bernstein(polynomials.terms.shape[-2]))
+    terms, count = polynomials.terms, len(polynomials.rest) if polynomials.rest.ndim else 1
+    if count > 1 and len(terms) == count and terms.size > _MOST_NUMBERS_AT_ONCE:
+        first, second = (envelope(space, polynomials[half]) for half in np.s_[: count // 2, count // 2 :])
+        return Interval(np.concatenate([first.low, second.low]), np.concatenate([first.high, second.high]))
+    rows = polynomials.in_basis(to_bernstein(terms.shape[-2]))
     bounds = polynomial_range(space, rows.terms).widened(rows.rest[..., None])
     shape = (*polynomials.rest.shape, space.powers)
     return Interval(np.broadcast_to(bounds.low, shape), np.broadcast_to(bounds.high, shape))

@@ -98,6 +98,20 @@ class Space:
         ]
 
     @cached_property
+    def product_groups(self) -> list[tuple[Array, Array, Array]]:
+        """All pairs of factors with their products, in a few groups within which no product repeats.
+
+        Each group is one monomial of low grade, as the first factor or the second, with its partners.
+        """
+        is_low, groups = 2 * self.grades <= self.grading.top, []
+        for monomial in np.flatnonzero(is_low):
+            one, partners, products = np.array([monomial]), self.partners[monomial], self.products[monomial]
+            groups.append((one, partners, products))
+            if (high := ~is_low[partners]).any():
+                groups.append((partners[high], one, products[high]))
+        return groups
+
+    @cached_property
     def factors(self) -> Array:
         """The pairs (a, b) behind the entries of `products`, in order."""
         first = np.repeat(np.arange(self.size), list(map(len, self.partners)))

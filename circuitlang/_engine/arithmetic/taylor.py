@@ -56,13 +56,13 @@ class TaylorModel:
             rest = (self.rest + self.norm() * (2 * EPSILON)) * abs(other)
             return TaylorModel(self.space, self.terms * other, inflate(rest, 3))
         space, a, b = self.space, self.terms, other.terms
-        powers = max(len(a), len(b))
-        terms = np.zeros((powers, *a.shape[1:]))
-        for monomial, (partners, targets) in enumerate(zip(space.partners, space.products, strict=True)):
-            part = np.zeros((powers, len(targets), a.shape[2]))
-            for k in range(len(a)):
-                partner = b[: powers - k, partners]
-                part[k : k + len(partner)] += a[k, monomial] * partner
+        terms = np.zeros((max(len(a), len(b)), *a.shape[1:]))
+        used_powers = np.flatnonzero(a.any(axis=(1, 2))).tolist()
+        for own, others, targets in space.product_groups:
+            first, second = a[:, own], b[:, others]
+            part = np.zeros((len(terms), len(targets), a.shape[2]))
+            for k in used_powers:
+                part[k : k + len(b)] += first[k] * second[: len(terms) - k]
             terms[:, targets] += part
         graded_a, graded_b = _graded(space, a), _graded(space, b)
         norm_a, norm_b = graded_a.sum(axis=(0, 1)), graded_b.sum(axis=(0, 1))

@@ -48,8 +48,8 @@ _NEGLIGIBLE_ERROR = 0.01
 """Of the effect that a box has on the states. A smaller error is not what leaves a property open."""
 _TIME_ERROR_TO_LOSE = 1e-4
 """Relative. If the steps alone cause this much, they may be why a tube with a clock is lost."""
-_LOST_EARLY = LOST - 4 * np.log(0.2)
-"""The badness of a tube that lasts a fifth of the time."""
+_LOST_EARLY = LOST - 4 * np.log(1 / 3)
+"""The badness of a tube that lasts a third of the time."""
 _INFLUENCE_OF_HALF = 0.45
 """What is left of a variable's influence once its range is halved."""
 _PROGRESS = 0.2

@@ -9,6 +9,9 @@ from circuitlang._engine.arithmetic.rounding import EPSILON, Array, inflate
 from circuitlang._engine.arithmetic.space import Space
 from circuitlang._engine.system.control import Control
 
+_MOST_DENSE_ROWS = 40
+"""States times monomials. With so few, one product with many zeros is faster than two without."""
+
 
 def carry(
     space: Space, flows: Array, gain: Array, offset: Array, jumps: Array, control: Control
@@ -30,7 +33,10 @@ def carry(
     identity, ones, kept, used = np.eye(rows, count), np.ones((generators.shape[-1], 1)), 0, 0
     added, sizes = np.zeros((boxes, count)), np.zeros((boxes, rows, 1))
     flat = np.concatenate([flows.reshape(steps, boxes, -1), np.zeros((steps, boxes, 1))], axis=-1)
-    places, by_state = _operator_places(space, count), np.tile(np.eye(count), (space.size, 1))
+    # Most terms are of the highest degree, and keep only their product with the flow's constant term.
+    lower = int(space.starts[space.degree]) * count if rows > _MOST_DENSE_ROWS and space.degree else rows
+    places = np.ascontiguousarray(_operator_places(space, count)[:, :lower])
+    by_state = np.tile(np.eye(count), (space.size, 1))
     for k in range(steps):
         control.check_deadline()
         added = added + jumps[k]
@@ -47,7 +53,11 @@ def carry(
         start[k] = sizes[..., 0] @ by_state
         bounds = (losses[k] @ sizes + offset[k]).reshape(boxes, -1, count)
         added = bounds[:, 0] if bounds.shape[1] == 1 else bounds.min(axis=1)
-        moved = generators[..., :used] = flat[k].take(places, axis=1) @ generators[..., :used]
+        moved = flat[k].take(places, axis=1) @ generators[:, :lower, :used]
+        if lower < rows:
+            highest = generators[:, lower:, :used].reshape(boxes, -1, count, used)
+            moved[:, lower:] += (flows[k, :, :1] @ highest).reshape(boxes, -1, used)
+        generators[..., :used] = moved
         sizes = abs(moved) @ ones[:used]
         after[k] = sizes[..., 0] @ by_state + added
     return inflate(start, operations), inflate(after, 2 * operations)

@@ -16,18 +16,19 @@ _ITERATIONS = 5
 
 
 def follow_disturbances(
-    trace: Tube, clock: Clock, space: Space, scales: Array, steps: Array, boxes: Array
+    trace: Tube, clock: Clock, space: Space, scales: Array, states: Array, steps: Array, boxes: Array
 ) -> Array:
     """For each pair of a step and a box, polynomials [pairs, states, states + 1, powers, monomials]: the
-    derivatives of the states by each one's value at the start of the step, and by its half length.
+    derivatives of these states by each one's value at the start of the step, and by its half length. Those of
+    and by the other states are left 0.
     """
     count, at_points = scales.shape[1], trace.space.monomials_at(_points(trace.space, space)).T
     coefficients = (trace.coefficients.terms[0, :, :, 0] @ at_points).swapaxes(-1, -2)
     # Each point runs as it is, with each state nudged, and with a longer step.
-    runs = count + 2
-    nudges = np.eye(runs, count, -1) * (scales[:, None, None] * _NUDGE)
+    runs, columns = len(states) + 2, np.append(states, count)
+    nudges = np.pad(np.eye(count)[states], ((1, 1), (0, 0))) * (scales[:, None, None] * _NUDGE)
     stretching, shortest = np.eye(runs)[-1] * _NUDGE, _SHORT * float(clock.schedule.starts[-1])
-    answers = np.empty((len(steps), count, count + 1, space.powers, space.size))
+    answers = np.zeros((len(steps), count, count + 1, space.powers, space.size))
     for stretch in np.unique(clock.stretches[steps]):
         trace.control.check_deadline()
         pairs = np.flatnonzero(clock.stretches[steps] == stretch)
@@ -45,12 +46,14 @@ def follow_disturbances(
             (starts[:, :, None] + nudges[box]).reshape(len(pairs), -1, count),
             coefficients[box].repeat(runs, axis=1),
             clock.schedule.gates[stretch],
-        )[0].reshape(len(pairs), count, space.powers, space.size, runs)
-        units = np.concatenate([scales[box, None].repeat(space.size, 1), sizes[..., None] / 2], axis=-1)
+        )[0].reshape(len(pairs), count, space.powers, space.size, runs)[:, states]
+        units = scales[box][:, None, states].repeat(space.size, 1)
+        units = np.concatenate([units, sizes[..., None] / 2], axis=-1)
         slopes = ((values[..., 1:] - values[..., :1]) / (units * _NUDGE)[:, None, None]).transpose(
             0, 1, 4, 2, 3
         )
-        answers[pairs] = (slopes.reshape(-1, space.size) @ space.wide_fit).reshape(slopes.shape)
+        fitted = slopes.reshape(-1, space.size) @ space.wide_fit
+        answers[np.ix_(pairs, states, columns)] = fitted.reshape(slopes.shape)
     return answers
 
 

@@ -44,9 +44,7 @@ _SHORTEST_STEP = 1e-9
 """As a fraction of the time so far, at which a box stalls."""
 _SHORTEST_LEAP = 1e-18
 """As a fraction of the whole time. The solver cannot take a step of length 0."""
-_ITERATIONS = 7
-"""Of Newton's method. A step that needs more is shortened."""
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 2.0
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.75, 0.2, 2.0
 _MOST_SPREAD = 0.5
 """Of the whole time. A box whose clocks are further apart is not followed past an open end."""
 _SPREADS_PAST = 1.2
@@ -128,6 +126,7 @@ class Runner:
         self._caution = min(1.0, setting.tolerance / USUAL_TOLERANCE) ** (1 / space.powers)
         self._start: Array = None
         self._taken: list[Step] = []
+        """In this stretch, with coefficients in place of the values."""
         self._finished: list[tuple[Array, Array, Array]] = []
 
     @staticmethod
@@ -183,7 +182,7 @@ class Runner:
         self.record(Step(rows, terms, self.times[rows], idle=True))
 
     def record(self, step: Step) -> None:
-        self._taken.append(step)
+        self._taken.append(step._replace(terms=self.fitted(step.terms), times=self.fitted(step.times)))
         self.counts[step.rows] += 1
 
     def finish(self) -> Array:
@@ -196,11 +195,10 @@ class Runner:
         idle = np.arange(length)[:, None] < places
         terms = np.zeros((length, boxes, count, space.powers, space.size))
         ends = np.zeros((length, boxes, space.size))
-        terms[..., 0, :], ends[..., 0] = self._start, self.schedule.starts[self.stretch]
+        terms[idle, :, 0], ends[..., 0] = self._start[idle.nonzero()[1]], self.schedule.starts[self.stretch]
         for step in self._taken:
             where = places[step.rows], step.rows
-            terms[where], ends[where] = self.fitted(step.terms), self.fitted(step.times)
-            idle[where] = step.idle
+            terms[where], ends[where], idle[where] = step.terms, step.times, step.idle
             places[step.rows] += 1
         if not self.is_open:
             ends[-1], ends[-1, :, 0] = 0.0, self.schedule.starts[self.stretch + 1]
@@ -211,7 +209,7 @@ class Runner:
 
     def approximation(self, routes: tuple[Route, ...] | None = None) -> Approximation:
         parts = self._finished
-        terms, ends, idle = (np.concatenate(column) for column in zip(*parts, strict=True))
+        terms, ends, idle = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
         times = np.concatenate([np.zeros_like(ends[:1]), ends])
         stretches = np.repeat(np.arange(len(parts) + 1), [*(len(part[0]) for part in parts), 1])
         still, open_end = np.zeros(times.shape[:2]), self.rhythm.open_end
@@ -247,13 +245,14 @@ class Runner:
         return past
 
     def collocate(self, rows: Array, lengths: Array) -> tuple[Array, Array, Array]:
-        states, coefficients, gates = (
+        return self.kernels.collocate(
+            self.space.time_degree,
+            self.times[rows],
+            lengths,
+            self.setting.iterations,
             self.states[rows],
             self.coefficients[rows],
             self.schedule.gates[self.stretch],
-        )
-        return self.kernels.collocate(
-            self.space.time_degree, self.times[rows], lengths, _ITERATIONS, states, coefficients, gates
         )
 
     def _review_stiffness(self) -> None:

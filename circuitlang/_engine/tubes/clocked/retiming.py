@@ -169,5 +169,5 @@ def _exact(space: Space, terms: Array) -> TaylorModel:
 def _polynomial(weights: Array, x: TaylorModel) -> TaylorModel:
     total = _exact(x.space, weights[-1])
     for weight in weights[-2::-1]:
-        total = total * x + _exact(x.space, weight)
+        total = x * total + _exact(x.space, weight)
     return total

@@ -58,6 +58,10 @@ class Setting:
     """Between two jumps, where there is room for them."""
     runs_until: float = 0.0
     """At least, if the end is open."""
+    iterations: int = 5
+    """Of Newton's method. A step that needs more is shortened, so fewer give short steps just where the
+    Jacobian changes fast, which is where a box has most of its residual.
+    """
 
     @property
     def past_end(self) -> float:

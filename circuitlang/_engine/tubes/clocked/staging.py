@@ -25,12 +25,14 @@ from circuitlang._engine.tubes.clocked.rhythm import Setting
 from circuitlang._engine.tubes.clocked.transport import prove_in_phase
 from circuitlang._engine.tubes.tube import Tube, trace_boxes
 
-_FAINTER = 8
+_FAINTER = 12
 """By which other stages count less for a clock. It follows them until its own stage stirs."""
 _MOST_STRETCH, _GAIN = 0.45, 0.9
 """See `Rhythm`. The whole lag has to be made up between two spikes, and overshooting bends the clock."""
 _TIGHTER, _TIGHTEST = 0.03, 1e-12
 """A factor on the tolerance, and its floor. Shorter steps give a closer fit of the given states."""
+_ITERATIONS = 6
+"""See `Setting`. The tighter tolerance has shortened the steps already."""
 _DRIFT_IN_SPREADS, _DRIFT_IN_STEPS = 0.15, 0.1
 """The drift that a stage is allowed. More makes the fit cover a longer time."""
 _FOLLOWED = 3e-4
@@ -100,7 +102,8 @@ def prove_in_stages(setting: Setting, space: Space, boxes: Boxes, stages: Stages
 def _favouring(setting: Setting, states: Array, has_phase: Array) -> Setting:
     spans = np.where(states, 1, _FAINTER) * setting.rhythm.spans
     rhythm = replace(setting.rhythm, spans=spans, has_phase=has_phase, most_stretch=_MOST_STRETCH, gain=_GAIN)
-    return replace(setting, rhythm=rhythm, tolerance=max(setting.tolerance * _TIGHTER, _TIGHTEST))
+    tolerance = max(setting.tolerance * _TIGHTER, _TIGHTEST)
+    return replace(setting, rhythm=rhythm, tolerance=tolerance, iterations=_ITERATIONS)
 
 
 def _tubes_of_stages(setting: Setting, shown: Tube, stages: Stages, count: int) -> list[tuple[Tube, Array]]:

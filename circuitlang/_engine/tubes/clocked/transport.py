@@ -42,8 +42,8 @@ _FIRST_GUESS = 1e-9
 """Of each state's scale. It is meant to fail: it shows the error as the linearised flow would carry it."""
 _MOST_NUMBERS = 40_000_000
 """In V, whose degree falls to keep to this."""
-_NUMBERS_AT_ONCE = 100_000
-"""Of V: as many as stay in the processor's cache."""
+_NUMBERS_AT_ONCE = 800_000
+"""Of V. Fewer would stay in the processor's cache, but keep the threads waiting for the interpreter."""
 
 
 class _Effort(NamedTuple):
@@ -54,10 +54,10 @@ class _Effort(NamedTuple):
     """Of a state's scale: an error past which no bound is even tried."""
 
 
-_USUAL = _Effort(4, 2.0, 0.02)
+_USUAL = _Effort(7, 1.25, 0.02)
 _WITH_JUMPS = _Effort(4, 2.0, 0.2)
 """Between jumps, flows are often linear."""
-_WITH_GIVEN_STATES = _Effort(8, 1.3, 0.1)
+_WITH_GIVEN_STATES = _Effort(8, 1.15, 0.1)
 """Their radius makes the error large, and the other tubes are paid for already."""
 
 
@@ -160,7 +160,7 @@ class _Transport:
         if clock.routes and spaces[0].size * count > _MOST_ROWS_WITH_JUMPS:
             spaces = spaces[1:]
         self.space = next((space for space in spaces if numbers * space.size <= _MOST_NUMBERS), spaces[-1])
-        self.states = self.trace.states[steps, boxes].within(self.space)
+        self.states = self.trace.states.within(self.space)[steps, boxes]
         halves = clock.half_lengths[steps, boxes].within(self.space)
         # The program's extras: l, and then V.
         self.extras = Polynomials(
@@ -173,8 +173,10 @@ class _Transport:
         self.chunk = size = 8 * (1 + _NUMBERS_AT_ONCE // (8 * numbers_per_pair))
         chunks = [slice(first, first + size) for first in range(0, len(steps), size)]
         for pairs in chunks:
-            answers = follow_disturbances(trace, clock, self.space, self.scales, steps[pairs], boxes[pairs])
-            answers[:, ~followed] = answers[:, :, np.flatnonzero(~followed)] = 0.0
+            own = steps[pairs], boxes[pairs]
+            answers = follow_disturbances(
+                trace, clock, self.space, self.scales, np.flatnonzero(followed), *own
+            )
             self.extras.terms[pairs, 1:] = answers.reshape(len(answers), -1, *answers.shape[-2:])
         self.legs = Legs(clock)
         self.size = count + 1 + bool(self.legs.leeway.any())
@@ -262,19 +264,31 @@ class _Transport:
         groups = [self.ranges.widened(guess), times, self.coefficients, gates, None]
         guards = self.trace.problem.kernels.bounds("guards", groups)
         offset[~(wanted & guards.is_finite().all(axis=-1))] = np.nan
-        jumps, active = np.pad(self.jumps, ((0, 0), (0, 0), (0, size - count))), wanted[0]
-        jumps[..., count + 1 :] = self.legs.leeway[..., None]
-        start, after = np.full((2, *jumps.shape), np.nan)
-        if active.any():
-            flows, added, offsets, jumps = (each[:, active] for each in (self.flows, gain[0], offset, jumps))
-            carried = carry(self.space, flows, added, offsets, jumps, self.trace.control)
-            start[:, active], after[:, active] = carried
+        start, after = self._carried(gain[0], offset, wanted)
         during = inflate(gain[1] @ start[..., None] + offset, count + 4)[..., :count, 0]
         slip = inflate(2 * row_sums(feedback * start), count + 3)
         errors = _Errors(during, after[..., :count], after[..., count], slip)
         if passage:
             self._end_on_zeros(errors, passage, start, self.trace.problem.kernels.bounds("rates", groups))
         return errors
+
+    def _carried(self, gain: Array, offset: Array, wanted: Array) -> Array:
+        """[2, steps, boxes, size]: radii where each step starts and ends. Those of given states are 0."""
+        jumps = np.pad(self.jumps, ((0, 0), (0, 0), (0, self.size - self.count)))
+        jumps[..., self.count + 1 :] = self.legs.leeway[..., None]
+        radii = np.full((2, *jumps.shape), np.nan)
+        if not wanted.any():
+            return radii
+        steps, boxes = slice(np.count_nonzero(wanted.any(axis=1)) + 1), np.flatnonzero(wanted[0])
+        is_carried = np.pad(self.is_followed, (0, self.size - self.count), constant_values=True)
+        flows, gain, offset, jumps = (each[steps, boxes] for each in (self.flows, gain, offset, jumps))
+        if self.given:
+            flows, gain = (each[..., is_carried, :][..., is_carried] for each in (flows, gain))
+            offset, jumps = offset[:, :, is_carried], jumps[..., is_carried]
+        own = np.zeros((2, *jumps.shape[:2], self.size))
+        own[..., is_carried] = carry(self.space, flows, gain, offset, jumps, self.trace.control)
+        radii[:, steps, boxes] = own
+        return radii
 
     def _pass_jumps(self, guess: Array, gain: Array, offset: Array) -> Passage | None:
         """Fills in the jumps. On its way to a zero, a trajectory is still on the step before."""
