@@ -48,20 +48,24 @@ def tube(name: str, model: str | Path, ratio: float, cost: float, **more: Any) -
     return Case(name, cost, circuitlang.reach, partial(within, ratio), {"model": model, **more})
 
 
-def measure(case: Case, unit: float) -> list[Figure]:
+def measure(case: Case, unit: float) -> tuple[float, list[Figure]]:
+    """The seconds that it takes, and its other figures."""
     analysis = partial(case.analysis, **case.options)
     warm_the_cache(analysis)
     start = time.perf_counter()
     result = analysis(timeout=PATIENCE * case.cost * unit)
-    return [
-        Figure(f"{case.name}: cost", (time.perf_counter() - start) / unit, at_most=case.cost),
-        *case.check(result),
-    ]
+    return time.perf_counter() - start, case.check(result)
 
 
 def run(title: str, cases: list[Case]) -> int:
     """Words on the command line choose the cases whose names hold them."""
     unit = seconds_per_solve()
     cases = [case for case in cases if not sys.argv[1:] or any(word in case.name for word in sys.argv[1:])]
-    figures = [figure for case in cases for figure in measure(case, unit)]
-    return report(f"{title}; costs in LSODA solves", [Figure("one LSODA solve (ms)", unit * 1e3), *figures])
+    outcomes = []
+    for case in cases:
+        outcomes.append(measure(case, unit))
+        unit = min(unit, seconds_per_solve())  # A shared machine may be slow for seconds at a time.
+    figures = [Figure("one LSODA solve (ms)", unit * 1e3)]
+    for case, (seconds, others) in zip(cases, outcomes, strict=True):
+        figures += [Figure(f"{case.name}: cost", seconds / unit, at_most=case.cost), *others]
+    return report(f"{title}; costs in LSODA solves", figures)

@@ -33,7 +33,7 @@ from circuitlang._engine.tubes.clocked.phase_locking import (
     USUAL_TOLERANCE,
     trace_in_phase,
 )
-from circuitlang._engine.tubes.clocked.rhythm import Rhythm, Setting
+from circuitlang._engine.tubes.clocked.rhythm import ITERATIONS, Rhythm, Setting
 from circuitlang._engine.tubes.clocked.staging import Stages, find_stages, prove_in_stages
 from circuitlang._engine.tubes.clocked.transport import prove_in_phase
 from circuitlang._engine.tubes.fixed.error_bound import prove_tube
@@ -66,6 +66,8 @@ _NUMBERS_PER_CLOCK = 20_000_000
 """In the polynomials of one box."""
 _WORK_OF_CLOCK = 6
 """What a coefficient of a tube with a clock, or with directions, counts for."""
+_FEW_VARIABLES, _ITERATIONS_OF_MANY = 2, 5
+"""See `Setting.iterations`. With more variables, shorter steps cost less than the splits that they save."""
 _MOST_KINKED = 4
 """Boxes in a batch. Each crosses a kink at its own time, and all share the short steps there."""
 _MOST_CLOCKS = 16
@@ -255,7 +257,11 @@ class Survey:
     def _setting(self, boxes: Boxes) -> Setting:
         assert self.rhythm
         tolerance = _tolerance_with_clock(boxes.level[0])
-        return Setting(self.problem, self.schedule, self.rhythm, tolerance, self.control)
+        is_few = len(constant_axes(self.problem.plan.axes)) <= _FEW_VARIABLES
+        iterations = ITERATIONS if is_few else _ITERATIONS_OF_MANY
+        return Setting(
+            self.problem, self.schedule, self.rhythm, tolerance, self.control, iterations=iterations
+        )
 
     def _proved_tube(self, boxes: Boxes, space: Space) -> Tube:
         if space.variables and self._stages:

@@ -13,6 +13,7 @@ _OVERRUN = 1e-3
 """By this fraction of the whole time, a clock passes an open end: room for the drift."""
 _OVERRUN_WITH_INPUTS = 0.3
 """An input shifts the timing, and all of that is drift."""
+ITERATIONS = 7
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Setting:
     """Between two jumps, where there is room for them."""
     runs_until: float = 0.0
     """At least, if the end is open."""
-    iterations: int = 5
+    iterations: int = ITERATIONS
     """Of Newton's method. A step that needs more is shortened, so fewer give short steps just where the
     Jacobian changes fast, which is where a box has most of its residual.
     """
