@@ -1,5 +1,6 @@
 """Analyses that have a cost to meet, run from Python with default settings, all cores and a warm cache."""
 
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -59,13 +60,15 @@ def measure(case: Case, unit: float) -> tuple[float, list[Figure]]:
 
 def run(title: str, cases: list[Case]) -> int:
     """Words on the command line choose the cases whose names hold them."""
-    unit = seconds_per_solve()
+    units = [seconds_per_solve()]
     cases = [case for case in cases if not sys.argv[1:] or any(word in case.name for word in sys.argv[1:])]
     outcomes = []
     for case in cases:
-        outcomes.append(measure(case, unit))
-        unit = min(unit, seconds_per_solve())  # A shared machine may be slow for seconds at a time.
-    figures = [Figure("one LSODA solve (ms)", unit * 1e3)]
+        outcomes.append(measure(case, units[-1]))
+        units.append(seconds_per_solve())
+    # The speed of a shared machine changes from second to second.
+    unit = statistics.median(units)
+    figures = [Figure("one LSODA solve (ms)", unit * 1e3), Figure("  at its fastest", min(units) * 1e3)]
     for case, (seconds, others) in zip(cases, outcomes, strict=True):
         figures += [Figure(f"{case.name}: cost", seconds / unit, at_most=case.cost), *others]
     return report(f"{title}; costs in LSODA solves", figures)
