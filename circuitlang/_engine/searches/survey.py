@@ -71,7 +71,9 @@ _FEW_VARIABLES, _ITERATIONS_OF_MANY = 2, 5
 _MOST_KINKED = 4
 """Boxes in a batch. Each crosses a kink at its own time, and all share the short steps there."""
 _MOST_CLOCKS = 16
-"""In a batch. These tubes are dear enough that even two boxes are shared between threads."""
+"""In a batch."""
+_NUMBERS_TO_SHARE = 12_000
+"""In a step of such tubes. With fewer, a second thread would mostly wait for the interpreter."""
 
 
 def tolerance_at(level: int) -> float:
@@ -303,6 +305,7 @@ class Survey:
             if space.is_spread:
                 size = min(size, _MOST_KINKED)
             if self.rhythm and space.variables:
-                size = min(2 * size, _MOST_CLOCKS, math.ceil(len(rows) / 2))
+                threads = 2 if len(rows) * self._numbers(space) >= _NUMBERS_TO_SHARE else 1
+                size = min(2 * size, _MOST_CLOCKS, math.ceil(len(rows) / threads))
             batches += [rows[start : start + size] for start in range(0, len(rows), size)]
         return batches
